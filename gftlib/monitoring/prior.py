@@ -1,7 +1,8 @@
 """What an injection is believed to look like before any reading.
 
 It is one boxcar at any of the possible sources, and may start in any bin: nothing favours whole
-hours. Its length and strength are Student's t in their logarithms, so far values stay possible.
+hours. Its length, and a strength below the typical one, are Student's t in their logarithms, so
+far values stay possible.
 """
 
 from functools import cache
@@ -21,11 +22,12 @@ def _student(ratio: NDArray, sigma: float, freedom: float) -> NDArray:
 def strength_prior(strengths: NDArray, peak: float) -> NDArray:
     """The prior of each strength, given the highest reading, below which no source can be.
 
-    The upper tail is the lighter: else a huge, distant source would explain any faint reading, and
-    take over the mean.
+    The upper tail is normal in the logarithm. Under a heavier one, a trickle from a huge, distant
+    source now and then fits the model's own errors best, and takes over the mean.
     """
-    ratio = strengths / np.float32(max(_TYPICAL_STRENGTH, peak))
-    return np.where(ratio < 1, _student(ratio, 0.7, 3), _student(ratio, 0.6, 20)) + 1e-30
+    ratio = strengths.astype(float) / max(_TYPICAL_STRENGTH, peak)
+    above = np.exp(-0.5 * (np.log(ratio) / 0.4) ** 2)
+    return np.where(ratio < 1, _student(ratio, 0.7, 3), above) + 1e-30
 
 
 def rough_strength_prior(strengths: NDArray, peak: float) -> NDArray:
