@@ -14,7 +14,7 @@ TAKE_FILES = ("accuracy", "scale")
 
 OPENING = """# Benchmarks
 
-`python tasks.py benchmarks` measures everything here and rewrites this page, in about 45 minutes.
+`python tasks.py benchmarks` measures everything here and rewrites this page, in about 70 minutes.
 Name sections to redo only those: {sections}.
 
 `--networks FILE …` adds `.inp` files to the accuracy and scale tables. The rows for networks that

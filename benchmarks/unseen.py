@@ -12,7 +12,7 @@ from gftlib.monitoring.pooled import best_pysensors
 from gftlib.monitoring.trials import Trials, draw_trials
 
 SEED = 2026  # of the test events; no setting was chosen on it
-EVENTS = {"Net3": 500, "ky4": 1500, "ky10": 200}  # a few plumes hold most of ky4's energy
+EVENTS = {"Net3": 500, "ky4": 3000, "ky10": 200}  # a few plumes hold most of ky4's energy
 QUIET_DAYS = 2000
 DETECTABLE = 0.3  # mg/L
 

@@ -18,7 +18,7 @@ from scipy import sparse
 from gftlib.water.sweeps import inline, kernel
 
 DETECTABLE = 6  # times the noise: the true value that makes an event detectable
-_FIRST_SIGHT = 3.0  # against 1 for the groups, and 1 / (n + 1) left to gain after n sights
+_FIRST_SIGHT = 12.0  # against 1 for the groups, and 1 / (n + 1) left to gain after n sights
 _SKETCH = 48  # random directions that stand for a footprint
 
 

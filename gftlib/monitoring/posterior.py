@@ -19,7 +19,7 @@ _SHORTLIST = 80  # sources
 _BOXCARS = 20  # for each of those, and 400 at least
 _TEMPER = 0.6
 _AGREEMENT = 4.0
-_FLATTEN = 0.3  # a few dozen draws are too few to trust the best alone
+_FLATTEN = 0.1  # a few dozen draws are too few to trust the best alone
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,10 @@ def infer(ensemble: Ensemble, readings: NDArray, signal: NDArray, noise: float) 
     strengths = strengths.clip(1e-9)
     left, spread, likelihood = misfits(strengths)
 
-    # Sensors share their model errors, so n of them count as √n.
+    # Sensors share their model errors, so n of them count as n^¾.
     alarmed, best = (energies > 0).sum(), spread.min(axis=0)
     evidence = (np.log(likelihood.sum(axis=0)) - 8 * np.log(best)).sum(axis=0, dtype=float)
-    evidence *= _TEMPER / np.sqrt(alarmed)
+    evidence *= _TEMPER / alarmed**0.25
     odds = np.exp(evidence - evidence.max()) * priors * strength_prior(strengths, peak)
     # A whole field takes its flows from one draw, so there the sensors must agree.
     together = -np.log(spread).sum(axis=1, dtype=float) / alarmed
