@@ -119,7 +119,7 @@ def measure(case: Case) -> str:
         kind += f", `demand_sigma={case.demand_sigma}`"
     return (
         f"| {case.network} | {case.count} | {kind} | {error:.3f} | {unseen:.3f} | {rival:.3f} "
-        f"| {error / rival:.2f} ({low:.2f}–{high:.2f}) | {detectable.mean():.0%} | {found:.1%} "
+        f"| {error / rival:.3f} ({low:.2f}–{high:.2f}) | {detectable.mean():.0%} | {found:.1%} "
         f"| {covered / counted:.1%} | {flagged:.1%} |\n"
     )
 

@@ -136,3 +136,38 @@ def fit_by_sensor(
                 line[place] = 0.0
         first = last
     return sums
+
+
+@kernel
+def predict(
+    responses: Responses,
+    sources: NDArray,
+    starts: NDArray,
+    stops: NDArray,
+    strengths: NDArray,
+    places: NDArray,
+) -> NDArray:
+    """Boxcars × places: what each boxcar gives the readings at these rising places.
+
+    The boxcars must be sorted by source.
+    """
+    predicted = np.zeros((len(sources), len(places)), np.float32)
+    first = 0
+    while first < len(sources) and len(places):
+        last = np.searchsorted(sources, sources[first], "right")
+        within = np.zeros((BIN_MASK + 1, last - first), np.float32)
+        for box in range(first, last):
+            within[starts[box] : stops[box], box - first] = strengths[box]
+        earliest, latest = starts[first:last].min(), stops[first:last].max()
+        keys, values = _entries(responses, sources[first], places[-1] + 1)
+        sums, column = np.zeros((len(places), last - first), np.float32), 0
+        for term, key in enumerate(keys):
+            if earliest <= key & BIN_MASK < latest:
+                while places[column] < key >> BIN_BITS:
+                    column += 1
+                if places[column] == key >> BIN_BITS:
+                    for box in range(last - first):
+                        sums[column, box] += values[term] * within[key & BIN_MASK, box]
+        predicted[first:last] = sums.T
+        first = last
+    return predicted

@@ -3,9 +3,10 @@
 The mean response of all draws proposes a few hundred boxcars, which each draw then predicts. The
 true demands are none of the draws, so misfit is mostly model error of unknown size. The likelihood
 is therefore a power of the misfit, (floor + misfit)^-8, and each sensor may take its own draw.
+A hundred finalists are then weighed again, against blends of the draws.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +14,13 @@ from numpy.typing import NDArray
 from gftlib.monitoring.ensemble import Ensemble, bin_count, bin_width
 from gftlib.monitoring.fitting import fit_all, fit_by_sensor, screen, step_responses
 from gftlib.monitoring.prior import length_prior, rough_strength_prior, strength_prior
+from gftlib.monitoring.regression import closeness
 from gftlib.monitoring.training import Boxcars
 
 _SHORTLIST = 80  # sources
 _BOXCARS = 20  # for each of those, and 400 at least
-_TEMPER = 0.6
+_TEMPER = 0.25  # low, since the finalists meet the same readings again
+_FINALISTS = 100
 _AGREEMENT = 4.0
 _FLATTEN = 0.1  # a few dozen draws are too few to trust the best alone
 
@@ -75,8 +78,12 @@ def infer(ensemble: Ensemble, readings: NDArray, signal: NDArray, noise: float) 
     evidence = (np.log(likelihood.sum(axis=0)) - 8 * np.log(best)).sum(axis=0, dtype=float)
     evidence *= _TEMPER / alarmed**0.25
     odds = np.exp(evidence - evidence.max()) * priors * strength_prior(strengths, peak)
+    keep, chances = _thin(odds, _FINALISTS)
+    events = replace(events, strengths=strengths).take(keep)
+    odds = odds[keep] / chances
+    odds *= closeness(ensemble, events, odds / odds.sum(), readings, noise)
     # A whole field takes its flows from one draw, so there the sensors must agree.
-    together = -np.log(spread).sum(axis=1, dtype=float) / alarmed
+    together = -np.log(spread[..., keep]).sum(axis=1, dtype=float) / alarmed
     joint = np.exp(_AGREEMENT * (together - together.max(axis=0)))
     weights = odds / odds.sum()
     joint *= weights / joint.sum(axis=0)
@@ -86,8 +93,7 @@ def infer(ensemble: Ensemble, readings: NDArray, signal: NDArray, noise: float) 
 
     unfitted = left.min(axis=0).clip(0).sum(axis=0).min() + energies[~used].sum()
     misfit = (unfitted - 3 * noise**2 * ((signal > 0).sum() + 10)) / energies.sum()
-    rows = ensemble.sources[events.sources]
-    events = Boxcars(rows, events.starts, events.stops, strengths)
+    events = replace(events, sources=ensemble.sources[events.sources])
     return Posterior(events, weights, draws / draws.sum(), joint / shares[:, None], float(misfit))
 
 
@@ -111,8 +117,8 @@ def _propose(
     sources = np.repeat(shortlist, [len(own) for own in fits[1:]])
     events = Boxcars(sources, starts.astype(int), stops.astype(int), strengths)
     priors = length_prior(bins, bin_width(ensemble.times))[events.starts, events.stops]
-    closeness = 1 / (1 + (explained.max() - explained) / np.float32(slack))
-    promise = priors * np.square(np.square(closeness)) * rough_strength_prior(strengths, peak)
+    nearness = 1 / (1 + (explained.max() - explained) / np.float32(slack))
+    promise = priors * np.square(np.square(nearness)) * rough_strength_prior(strengths, peak)
     promise /= np.sqrt(np.bincount(sources, promise))[sources]  # so that every source gets some
     keep, chances = _thin(promise, max(400, _BOXCARS * len(shortlist)))
     return events.take(keep), priors[keep] / chances
@@ -120,9 +126,9 @@ def _propose(
 
 def _thin(weights: NDArray, count: int) -> tuple[NDArray, NDArray]:
     """About ``count`` evenly drawn places, none twice, and the chance that each had."""
-    scale = count / weights.sum()
-    for _ in range(4):
-        chances = np.minimum(1, scale * weights)
-        scale *= count / chances.sum()
+    # With the heaviest j certain, the rest share count - j places in proportion to their weights.
+    rest = np.sort(weights).cumsum()[::-1][:count]
+    certain = (rest / (count - np.arange(len(rest)))).min()
+    chances = weights / weights.clip(max(certain, 1e-300))
     keep = np.flatnonzero(np.diff(np.floor(chances.cumsum() + 0.5), prepend=0))
     return keep, chances[keep]

@@ -112,8 +112,8 @@ def test_bad_readings(plan, readings, message):
         plan.estimate(readings)
 
 
-def test_a_trickle_from_a_huge_source_does_not_rule_out_the_true_one():
-    """Under these rare flows, 330 mg/L at 257 fits the readings better than the true 12 at 119."""
+def test_a_trickle_from_a_huge_source_does_not_take_over():
+    """Under these rare flows, 330 mg/L at 257 in one draw fits better than the true 12 at 119."""
     network = gftlib.load_network("Net3")
     sensors = "213 35 247 15 111 203 217 149 121 253 211 101 219 271 207 167 255 195 199 166"
     plan = gftlib.plan_sensors(
@@ -122,4 +122,5 @@ def test_a_trickle_from_a_huge_source_does_not_rule_out_the_true_one():
     actual = vary_demands(network, 0.1, np.random.default_rng([78, 123, 0]))
     (truth,) = gftlib.simulate(actual, [gftlib.Injection("119", 21600, 7200, 12)], engine="epanet")
     estimate = plan.estimate(truth[[network.index(node) for node in plan.sensors]])
-    assert dict(estimate.sources).get("119", 0) > 0.05
+    assert estimate.sources[0][0] == "119"
+    assert estimate.field.max() < 1.5 * truth.max()

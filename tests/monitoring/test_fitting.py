@@ -5,7 +5,7 @@ import pytest
 
 import gftlib
 from gftlib.monitoring.ensemble import build_ensemble
-from gftlib.monitoring.fitting import fit_all, fit_by_sensor, screen, step_responses
+from gftlib.monitoring.fitting import fit_all, fit_by_sensor, predict, screen, step_responses
 from gftlib.water import solve_hydraulics
 from gftlib.water.responses import GRAIN
 
@@ -46,6 +46,20 @@ def test_the_fits_find_the_boxcar_through_gaps(case):
     predicted = fields[:, ensemble.sensors] * ~np.isnan(readings)
     assert match == pytest.approx(np.nansum(predicted * readings, axis=2).T, rel=0.03, abs=0.3)
     assert power == pytest.approx((predicted**2).sum(axis=2).T, rel=0.03, abs=0.03)
+
+
+def test_predictions_at_some_readings_match_epanet(case):
+    ensemble, _ = case
+    network, places = ensemble.network, np.arange(3, 400, 7)
+    boxcars = [(0, 0, 6, 2.0), (0, 30, 144, 1.0), (1, 7, 27, 3.0), (4, 3, 4, 1.0), (4, 1, 50, 2.0)]
+    spills = [
+        gftlib.Injection(network.nodes[n], 600 * a, 600 * (b - a), c) for n, a, b, c in boxcars
+    ]
+    fields = gftlib.simulate(network, spills, engine="epanet")[:, ensemble.sensors]
+    columns = [np.array(column) for column in zip(*boxcars, strict=True)]
+    predicted = predict(ensemble.responses[0], *columns, places)
+    assert predicted == pytest.approx(fields.reshape(5, -1)[:, places], abs=3 * (GRAIN + 1e-3))
+    assert predict(ensemble.responses[0], *columns, places[:0]).shape == (5, 0)
 
 
 def test_pinned_readings_carry_a_plume_downstream_with_no_source(tree):
