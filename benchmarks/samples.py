@@ -1,28 +1,31 @@
-"""Score a crew's samples by how fast they shorten the list of suspects."""
+"""Score a crew's samples by how much they say about the source."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.unseen import DETECTABLE, SEED, plan_for
-from gftlib import Estimate, Injection, Plan, load_network, plan_sensors, simulate
+from gftlib import Estimate, Plan, load_network, plan_sensors
 from gftlib.monitoring.trials import draw_trials
 
-HOUR, DAY = 3600, 86400
-CREW_EVENTS = 12
-SAMPLES, ROUNDS, PAUSE = 3, 2, 1800  # in a round; and s from one round to the next
-CREDIBLE = 0.95
-TOOLKIT_SENSORS = ["149", "117", "167", "213", "253"]
+SEED, EVENTS, DRAWN = 5151, 80, 480
+SENSORS = ["213", "147", "253", "35", "15"]
+HORIZON, STEP = 8 * 3600, 600  # s
+SAMPLES, PAUSE = 3, 3  # how many, and the steps from the first alarm until they are taken
+CREDIBLE, DETECTABLE = 0.95, 0.3
 
-CREWS = f"""## Where to send a crew
+METHOD = f"""## Where to send a crew
 
-The **suspects** are the fewest sources that hold {CREDIBLE:.0%} of the probability. A crew takes
-{SAMPLES} samples, and {SAMPLES} more {PAUSE // 60} minutes later. Each column is the estimate
-{PAUSE // 60} minutes after a round, from the samples and the sensors' readings so far. Random
-samples are drawn evenly among the suspects.
+Net3 has sensors at {", ".join(SENSORS)}. The events are {EVENTS} held-out ones of a
+"real day" that reach a sensor within {HORIZON // 3600} hours. A crew takes {SAMPLES} samples
+{PAUSE * STEP // 60} minutes later, and the estimate is made again. The **suspects** are the fewest sources that hold
+{CREDIBLE:.0%} of the probability. **Gain** is the rise in the true source's chance over that with
+samples at random suspects, in points, with a paired 90% bootstrap interval.
+
+| Samples | Suspects | Source first | Chance of the source | Gain |
+| --- | --- | --- | --- | --- |
 """
 
 Chooser = Callable[[Estimate], list[str]]
@@ -34,91 +37,58 @@ def suspects(estimate: Estimate) -> list[str]:
     return [node for node, _ in estimate.sources[:count]]
 
 
-def choosers(rng: np.random.Generator) -> dict[str, Chooser]:
-    return {
-        "None": lambda _: [],
-        "At random": lambda estimate: rng.permutation(suspects(estimate))[:SAMPLES].tolist(),
-        "`next_samples`": lambda estimate: estimate.next_samples(SAMPLES),
-    }
+def hunt(plan: Plan, measured: np.ndarray, now: int, ways: Mapping[str, Chooser]) -> list[Estimate]:
+    """The estimate after each way's samples. ``measured`` is what any node would read, by step."""
 
-
-def hunts(
-    plan: Plan, measured: np.ndarray, now: int, rng: np.random.Generator
-) -> dict[str, list[Estimate]]:
-    """For each way of sampling, the estimates before the first round, at ``now``, and after each.
-
-    ``measured`` is what a reading or a sample would give at each node and step.
-    """
-
-    def estimate(taken: Sequence[tuple[str, int]], until: int) -> Estimate:
-        read = [(node, time) for node in plan.sensors for time in plan.times if time <= until]
+    def estimate(sampled: list[str]) -> Estimate:
+        read = [(node, step) for node in plan.sensors for step in range(now + 1)]
         rows = [
-            (time / HOUR, node, measured[plan.nodes.index(node), time // plan.times[1]])
-            for node, time in dict.fromkeys([*read, *taken])
+            (step * STEP / 3600, node, measured[plan.nodes.index(node), step])
+            for node, step in dict.fromkeys([*read, *((node, now) for node in sampled)])
         ]
         return plan.estimate(pd.DataFrame(rows, columns=["time_h", "node", "value"]), background=0)
 
-    first, results = estimate([], now), {}
-    for name, choose in choosers(rng).items():
-        results[name], taken = [first], []
-        for time in range(now, now + ROUNDS * PAUSE, PAUSE):
-            taken += [(node, time) for node in choose(results[name][-1])]
-            results[name].append(estimate(taken, time + PAUSE))
-    return results
+    first = estimate([])
+    return [estimate(nodes) if (nodes := way(first)) else first for way in ways.values()]
 
 
-def crews(events: int = CREW_EVENTS) -> str:
-    """How the suspects shrink, over "real day" events."""
-    plan, rng = plan_for("Net3", 10, True), np.random.default_rng(SEED)
-    trials = draw_trials(load_network("Net3"), events, SEED, "real day")
-    rows = [plan.nodes.index(node) for node in plan.sensors]
-    scores: dict[str, list] = {name: [] for name in choosers(rng)}
-    everywhere = trials.readings(range(len(plan.nodes)))
-    for event, truth, measured in zip(trials.events, trials.fields, everywhere, strict=True):
-        seen = plan.times[truth[rows].max(axis=0) > DETECTABLE]
-        if not len(seen) or seen[0] + (1 + ROUNDS) * PAUSE > DAY:
-            continue
-        for name, found in hunts(plan, measured, int(seen[0]) + PAUSE, rng).items():
-            counts, source = [len(suspects(own)) for own in found], event[0].node
-            first = source in dict(found[-1].sources[:1])
-            scores[name].append([*counts, source in suspects(found[-1]), first])
-    text = (
-        f'\nThese are means over the {len(scores["None"])} of {events} held-out "real day" events '
-        f"that ten sensors on Net3 see in time. The crew starts {PAUSE // 60} minutes after the "
-        "plume reaches a sensor. The last two columns are for the last estimate.\n\n"
-        "| Samples | Suspects at first | After one round | After two | Source among them "
-        "| Source first |\n| --- | --- | --- | --- | --- | --- |\n"
+def measure() -> str:
+    """The table's rows."""
+    network, rng = load_network("Net3"), np.random.default_rng(SEED)
+    ways: dict[str, Chooser] = {
+        "None": lambda _: [],
+        "At random suspects": lambda found: rng.permutation(suspects(found))[:SAMPLES].tolist(),
+        "At the likeliest suspects": lambda found: suspects(found)[:SAMPLES],
+        "`next_samples`": lambda found: found.next_samples(SAMPLES),
+    }
+    plan = plan_sensors(network, len(SENSORS), installed=SENSORS, duration=HORIZON, progress=False)
+    trials = draw_trials(network, DRAWN, SEED, "real day", engine="operator", together=4)
+    seen = trials.fields[:, [network.index(node) for node in SENSORS]].max(axis=1) > DETECTABLE
+    sampled = seen.argmax(axis=1) + PAUSE
+    everywhere, scores = trials.readings(range(len(network.nodes))), []
+    for event in np.flatnonzero(seen.any(axis=1) & (sampled * STEP <= HORIZON))[:EVENTS]:
+        source = trials.events[event][0].node
+        scores.append(
+            [
+                (len(suspects(e)), source in dict(e.sources[:1]), dict(e.sources).get(source, 0))
+                for e in hunt(plan, everywhere[event], sampled[event], ways)
+            ]
+        )
+    if len(scores) < EVENTS:
+        raise RuntimeError(f"only {len(scores)} of the {DRAWN} events reach a sensor in time")
+    table = np.array(scores)  # events × ways × scores
+    gains = 100 * (table[:, :, 2] - table[:, [1], 2])
+    resamples = gains[rng.integers(len(table), size=(2000, len(table)))].mean(axis=1)
+    columns = zip(ways, table.mean(axis=0), gains.mean(axis=0), resamples.T, strict=True)
+    return "".join(
+        f"| {name} | {count:.1f} | {first:.0%} | {chance:.0%} | {gain:+.0f} "
+        f"({np.quantile(means, 0.05):+.0f} to {np.quantile(means, 0.95):+.0f}) |\n"
+        for name, (count, first, chance), gain, means in columns
     )
-    for name, own in scores.items():
-        *counts, among, first = np.mean(own, axis=0)
-        cells = " | ".join(f"{count:.1f}" for count in counts)
-        text += f"| {name} | {cells} | {among:.0%} | {first:.0%} |\n"
-    return text
-
-
-def toolkit_example() -> str:
-    """The grab-sample example of the US EPA's Water Security Toolkit."""
-    plan = plan_sensors("Net3", 5, installed=TOOLKIT_SENSORS, progress=False)
-    rng = np.random.default_rng(SEED)
-    (truth,) = simulate(
-        load_network("Net3"), [Injection("163", 8 * HOUR, 16 * HOUR, 10)], engine="epanet"
-    )
-    text = (
-        "\nThe Water Security Toolkit's example has a source at 163 in Net3 from 8 h, sensors at "
-        f"{', '.join(TOOLKIT_SENSORS)}, and samples at 9 h and 9.5 h. It goes from 24 candidates "
-        "to 3, on readings of yes or no. Here the dose is 10 mg/L, the demands are the model's "
-        "own, and a reading is a concentration, which says more. This is a single event.\n\n"
-        "| Samples | Suspects at 9 h | At 9.5 h | At 10 h | Chance of 163 at 10 h |\n"
-        "| --- | --- | --- | --- | --- |\n"
-    )
-    for name, found in hunts(plan, rng.normal(truth, plan.noise), 9 * HOUR, rng).items():
-        cells = " | ".join(str(len(suspects(own))) for own in found)
-        text += f"| {name} | {cells} | {dict(found[-1].sources).get('163', 0):.0%} |\n"
-    return text
 
 
 def run() -> str:
     """Measure, and return a Markdown section."""
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return CREWS + crews() + toolkit_example()
+        return METHOD + measure()

@@ -31,12 +31,12 @@ class Case(NamedTuple):
 
 CASES = [
     Case("Net3", 10, "real day", 320),
-    Case("Net3", 10, "real day", 120, records=True),
-    Case("Net3", 10, "benchmark", 300),
+    Case("Net3", 10, "real day", 64, records=True),
+    Case("Net3", 10, "benchmark", 160),
     Case("Net3", 10, "two sources", 80),
     Case("Net3", 10, "two bursts", 80),
     Case("Net3", 10, "wrong roughness", 80),
-    Case("ky4", 20, "real day", 240),
+    Case("ky4", 20, "real day", 160),
 ]
 
 METHOD = f"""## Unseen events

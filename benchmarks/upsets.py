@@ -9,11 +9,11 @@ from gftlib import Plan, plan_sensors
 
 SENSORS = ["213", "147", "253", "35", "15", "103", "217", "203", "239", "113"]
 CASES = {
-    "An ordinary real day": Case("Net3", 10, "real day", 48),
-    "One dead sensor": Case("Net3", 10, "real day", 48, dead=True),
-    "An upset day, readings alone": Case("Net3", 10, "upset day", 48),
-    "Told the closure": Case("Net3", 10, "upset day", 24, told=True),
-    "Given the records": Case("Net3", 10, "upset day", 16, records=True),
+    "An ordinary real day": Case("Net3", 10, "real day", 96),
+    "One dead sensor": Case("Net3", 10, "real day", 96, dead=True),
+    "An upset day, readings alone": Case("Net3", 10, "upset day", 96),
+    "Told the closure": Case("Net3", 10, "upset day", 32, told=True),
+    "Given the records": Case("Net3", 10, "upset day", 32, records=True),
 }
 
 METHOD = f"""## Upset days and dead sensors
@@ -23,7 +23,7 @@ stand at {", ".join(SENSORS)}. An **upset day** is a real day with
 one busy link shut throughout, and everyone still supplied. Each {TOGETHER} events share a day,
 so the last two rows rest on few closures; they use the first events of the row above. A **dead
 sensor** is one of those in the plume, taken at random, and reads only its noise. The predictive
-check was chosen on other events.
+check and the odds of a fault were chosen on other events.
 
 Only the events that raised an alarm count. The error is pooled, with a 90% bootstrap interval over
 the days. **Misled** counts the explained answers that give a wrong source over {SURE:.0%}, and

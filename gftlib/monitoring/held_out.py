@@ -74,17 +74,14 @@ class HeldOut:
         """The scores of the first sensor, of the first two, and so on.
 
         Fewer sensors also estimate less well what they do see. That loss is measured for the
-        fewest and for one count between, on the same events, and interpolated in log(count).
+        fewest, on the same events, and interpolated in log(count).
         """
         rows, errors = self.estimator.sensors.tolist(), self._with_all_sensors[1]
         fewest, most = max(1, len(self.sites.installed)), len(rows)
-        losses = {most: 0.0}
-        for count in {fewest, round((fewest * most) ** 0.5)} - {most}:
-            cases = [case for case in self._seen(rows[:count]) if case in errors]
-            fewer = self._estimate(rows[:count], cases[:_ESTIMATED_AGAIN], self.calibration)[1]
-            losses[count] = _mean([fewer[case] - errors[case] for case in fewer], 0)
-        measured, counts = sorted(losses), np.arange(most + 1).clip(1)
-        loss = np.interp(np.log(counts), np.log(measured), [losses[count] for count in measured])
+        cases = [case for case in self._seen(rows[:fewest]) if case in errors and fewest < most]
+        fewer = self._estimate(rows[:fewest], cases[:_ESTIMATED_AGAIN], self.calibration)[1]
+        worst = _mean([fewer[case] - errors[case] for case in fewer], 0)
+        loss = np.interp(np.log(np.arange(most + 1).clip(1)), np.log([fewest, most]), [worst, 0])
         return self._table(rows, _mean(errors.values(), 1) + loss)[fewest:].reset_index(drop=True)
 
     @cached_property

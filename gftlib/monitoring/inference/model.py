@@ -53,9 +53,10 @@ class Hypotheses:
 
 def source_profiles(problem: Problem, source: int) -> NDArray:
     """Profiles × bins: how each kind of dose at this source varies in time, up to a factor."""
-    seconds = np.arange(problem.bins) * problem.width
-    fading = [np.exp(-seconds / time) for time in settings.FADING_TIMES]
-    return np.array([np.ones(problem.bins), problem.dilutions[:, source].mean(axis=0), *fading])
+    times = np.array([np.inf, np.inf, *settings.FADING_TIMES])
+    profiles = np.exp(-np.arange(problem.bins) * problem.width / times[:, None])
+    profiles[MASS_RATE] = problem.dilutions[:, source].mean(axis=0)
+    return profiles
 
 
 def doses(problem: Problem, found: Hypotheses) -> NDArray:
@@ -90,14 +91,14 @@ def _student(values: NDArray, spread: float) -> NDArray:
     """The density of Student's t."""
     nu = settings.TAIL_FREEDOM
     peak = gamma((nu + 1) / 2) / gamma(nu / 2) / sqrt(nu * pi) / spread
-    return peak * np.exp(-(nu + 1) / 2 * np.log1p(np.square(values / spread) / nu))
+    return peak * np.exp(-(nu + 1) / 2 * np.log(1 + np.square(values / spread) / nu))
 
 
 def strength_prior(strengths: NDArray, highest: float) -> NDArray:
     """The prior density of log strength. Its centre is never below the ``highest`` reading."""
-    logs = np.log(strengths.astype(float) / max(settings.TYPICAL_STRENGTH, highest))
+    logs = np.log(strengths / max(settings.TYPICAL_STRENGTH, highest))
     stronger = np.exp(-0.5 * (logs.clip(0) / settings.STRONGER_SPREAD) ** 2)
-    return _student(logs.clip(max=0), settings.WEAKER_SPREAD) * stronger + 1e-30
+    return _student(logs.clip(max=0), settings.WEAKER_SPREAD) * stronger + np.float64(1e-30)
 
 
 @lru_cache(4)
@@ -143,7 +144,7 @@ def log_density(residuals: NDArray, variance: NDArray) -> NDArray:
     """Student's t, whose heavy tails keep one wild reading from deciding everything."""
     nu = settings.FREEDOM
     constant = lgamma((nu + 1) / 2) - lgamma(nu / 2) - log(nu * pi) / 2
-    return constant - np.log(variance) / 2 - (nu + 1) / 2 * np.log1p(residuals**2 / variance / nu)
+    return constant - np.log(variance) / 2 - (nu + 1) / 2 * np.log(1 + residuals**2 / variance / nu)
 
 
 def reading_weights(shares: NDArray, squares: NDArray, variance: NDArray) -> NDArray:

@@ -147,11 +147,11 @@ def _with_faults(sound: Mixture, effort: Effort) -> Mixture:
     """The hypotheses in which every sensor is sound, joined by those in which one is not."""
     problem, temperature = sound.problem, sound.temperature
     parts, repairs = [sound], []
-    for repair in promising_repairs(problem, sound.best_prediction, temperature):
+    for repair in promising_repairs(problem, sound.best_prediction):
         repaired = replace(problem, readings=repair.applied(problem.readings))
         if faulty := weigh(repaired, temperature, effort):
             repairs.append(repair)
-            priors = faulty.log_priors + log(settings.FAULT)
+            priors = faulty.log_priors + log(repair.prior)
             evidence = faulty.log_evidence + repair.log_evidence
             versions = faulty.versions + len(repairs)
             parts.append(

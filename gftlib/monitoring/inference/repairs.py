@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gftlib.monitoring.inference import settings
-from gftlib.monitoring.inference.model import log_density
+from gftlib.monitoring.inference.model import log_density, tempered
 from gftlib.monitoring.inference.problem import Problem
 from gftlib.monitoring.inference.search import rough_fits
 from gftlib.monitoring.inference.settings import HOUR
@@ -20,7 +20,7 @@ from gftlib.monitoring.inference.window import Readings
 
 _FEWEST = 6  # readings: fewer show no fault of a sensor
 _BLOCKS = 8  # parts of a series, through two of whose medians a drift's line is drawn
-_WORTH_TRYING = 0.1  # the least odds against sound sensors that a repair must promise
+_WORTH_TRYING = 10  # a repair must promise this factor on its odds, and be within it of the best
 _TRIED = 2  # repairs at most, since each takes as long as an estimate
 
 
@@ -33,6 +33,11 @@ class Repair(NamedTuple):
     readings: Readings  # what they become
     log_evidence: float = 0.0  # of what the fault itself accounts for, against clean water
 
+    @property
+    def prior(self) -> float:
+        """The odds of the fault, before any reading."""
+        return settings.FAULT if len(self.rows) == 1 else settings.SWAP
+
     def applied(self, readings: Readings) -> Readings:
         """All the readings, with the repair made."""
         repaired = Readings(*(column.copy() for column in readings))
@@ -41,40 +46,42 @@ class Repair(NamedTuple):
         return repaired
 
 
-def promising_repairs(problem: Problem, fitted: NDArray, temperature: float) -> list[Repair]:
-    """The few repairs that, by a rough fit, would gain enough evidence to outweigh their prior.
+def promising_repairs(problem: Problem, fitted: NDArray) -> list[Repair]:
+    """The few repairs whose faults, by a rough fit at each source, the readings make likelier.
 
-    ``fitted`` is the best prediction of the readings with every sensor sound.
+    ``fitted`` is the best prediction of the readings with every sensor sound. A repair need not
+    improve on that to count: it may let many more sources fit just as well.
     """
     readings = problem.readings
     predicted, weights = rough_fits(problem)
     if not len(predicted):
         return []
 
-    def sums(places: NDArray, values: NDArray, counted: NDArray) -> NDArray:
+    def sums(places: NDArray, read: Readings) -> NDArray:
         """For each rough prediction p: Σ w y², Σ w y p and Σ w p² over these readings."""
-        part, w = predicted[:, places], weights[places] * counted
+        part, w, values = predicted[:, places], weights[places] * (read.shares > 0), read.values
         return np.array(np.broadcast_arrays(w @ values**2, part @ (w * values), part**2 @ w))
 
-    def left(energy: NDArray, match: NDArray, power: NDArray) -> float:
-        return float((energy - match.clip(0) ** 2 / power.clip(1e-9)).min())
+    def log_evidence(energy: NDArray, match: NDArray, power: NDArray) -> NDArray:
+        return (match.clip(0) ** 2 / power.clip(1e-9) - energy) / 2
 
-    as_read = sums(np.arange(len(weights)), readings.values, readings.shares > 0)
-    gains = []
+    as_read = sums(np.arange(len(weights)), readings)
+    sound, factors = log_evidence(*as_read), []
     for repair in (repairs := list(_possible(readings))):
         places, after = repair.places, repair.readings
-        change = sums(places, after.values, after.shares > 0)
-        change -= sums(places, readings.values[places], readings.shares[places] > 0)
-        gains.append((left(*as_read) - left(*as_read + change)) / 2)
+        faulty = log_evidence(*as_read + sums(places, after) - sums(places, readings.take(places)))
         # The rough fit cannot notice a faint offset. It shows where no plume has come.
         if len(repair.rows) == 1 and after.shares.any():
             clean = fitted[places] < after.noise
             before = readings.take(places[clean])
-            gains[-1] += _accounted(before, before.values - after.values[clean])
-    # By (5), a gain of Δ in log evidence multiplies the odds by (1 + T Δ / 3)³.
-    shape = settings.TEMPERATURE_SHAPE
-    least = shape / temperature * ((_WORTH_TRYING / settings.FAULT) ** (1 / shape) - 1)
-    return [repairs[place] for place in np.argsort(gains)[::-1][:_TRIED] if gains[place] > least]
+            faulty += _accounted(before, before.values - after.values[clean])
+        # The rough errors are wide already, so (5) is taken at a temperature of 1.
+        both = np.array([faulty, sound])
+        with_fault, without = np.exp(tempered(both.max() - both, 1)).sum(axis=1)
+        factors.append(with_fault / without)
+    least = max([_WORTH_TRYING, *np.divide(factors, _WORTH_TRYING)])
+    leaders = np.argsort(factors)[::-1][:_TRIED]
+    return [repairs[place] for place in leaders if factors[place] > least]
 
 
 def _possible(readings: Readings) -> Iterator[Repair]:

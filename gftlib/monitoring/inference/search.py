@@ -14,6 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from gftlib.monitoring.inference import settings
 from gftlib.monitoring.inference.model import (
     FADING,
     Hypotheses,
@@ -31,6 +32,7 @@ _ROUGH_ERROR = 0.1  # of nearby readings, and of the highest: the error that the
 _HOPELESS = 80  # in log evidence: a hypothesis this far behind another is dropped
 _SLACKS = 0.2, 0.1, 0.05  # of the best log evidence: what a source may still gain after each stage
 _CLIMB = 4  # steps of one bin, at most
+_WORTH_A_STEP = 3  # in log evidence: once tempered, a smaller gain hardly moves the odds
 _MOVES = np.array([(0, 1, 0), (0, 0, 1), (0, 1, 1), (1, 0, 0)])  # of the profile, start and stop
 
 
@@ -47,7 +49,9 @@ class _Suspect:
 
     def __init__(self, problem: Problem, source: int, values: NDArray, weights: NDArray) -> None:
         self.problem, self.source, self.values = problem, source, values
-        self.reached, self.matrix = problem.mean.matrix(source, problem.bins)
+        reached, matrix = problem.mean.matrix(source, problem.bins)
+        present = weights[reached] > 0
+        self.reached, self.matrix = reached[present], matrix[present]
         self.profiles = source_profiles(problem, source)
         self.timing = timing_prior(problem.bins, problem.width)
         self.log_evidence = self.score = -np.inf  # of the best; the score counts its prior too
@@ -102,7 +106,7 @@ class _Suspect:
             around = around[[self.profiles[kind, a:b].any() for kind, a, b in around]]
             places = np.ravel_multi_index(tuple(around.T), self.timing.shape)
             self.strengths[places] = self.tried[self.best][1]
-            if not self._try(places):
+            if self._try(places) < _WORTH_A_STEP:
                 break
         self.scan()
         # Where a hypothesis has been fitted in full, that knows better than the scan.
@@ -115,18 +119,18 @@ class _Suspect:
         self.near, firsts = np.unique(np.r_[places, self.near], return_index=True)
         self.losses = losses[firsts]
 
-    def _try(self, places: NDArray) -> bool:
-        """Fit those of these hypotheses that are new, and say whether one is the best yet."""
+    def _try(self, places: NDArray) -> float:
+        """Fit those of these hypotheses that are new, and return what the best score gains."""
         places = np.array(sorted(set(places.tolist()) - self.tried.keys()), int)
         if not len(places):
-            return False
+            return 0.0
         fit, active, directions = assess(self.problem, self.hypotheses(places))
         fitted = self.strengths[places] * (1 + fit.z[:, self.problem.draws]).clip(0.01)
         self.tried |= zip(places.tolist(), zip(fit.log_evidence, fitted, strict=True), strict=True)
         scores = fit.log_evidence + np.log(self.plausible(places))
         best = scores.argmax()
-        if scores[best] <= self.score:
-            return False
+        if (gain := float(scores[best] - self.score)) <= 0:
+            return 0.0
         self.best, self.score = places[best], scores[best]
         self.log_evidence = fit.log_evidence[best]
         readings = self.problem.readings
@@ -137,7 +141,7 @@ class _Suspect:
         everywhere[:, active] = directions[best]
         strength = self.problem.draws  # the scan fits that itself
         self.errors = weights, np.delete(everywhere, strength, axis=0)
-        return True
+        return gain
 
     def hypotheses(self, places: NDArray) -> Hypotheses:
         """Those at these places."""
@@ -201,8 +205,13 @@ def _shortlist(problem: Problem, count: int) -> list[_Suspect]:
 
 
 def rough_fits(problem: Problem) -> tuple[NDArray, NDArray]:
-    """What the best steady doses would read, sources × readings, and each reading's weight."""
-    _, weights, scores, spans = _screen(problem)
+    """What the best steady doses would read, sources × readings, and each reading's weight.
+
+    The doses are fitted to the sensors that see something, since any of the others may be dead.
+    """
+    readings = problem.readings
+    seeing = readings.rows[readings.values > settings.DETECTABLE * readings.noise]
+    _, weights, scores, spans = _screen(problem, np.isin(readings.rows, seeing))
     sources = np.argsort(-scores, kind="stable")[: min(Effort().sources, (scores > 0).sum())]
     predicted, everywhere = np.empty((len(sources), len(weights))), np.ones(len(weights), bool)
     for row, source in zip(predicted, sources, strict=True):
@@ -212,7 +221,9 @@ def rough_fits(problem: Problem) -> tuple[NDArray, NDArray]:
     return predicted, weights
 
 
-def _screen(problem: Problem) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+def _screen(
+    problem: Problem, used: NDArray | bool = True
+) -> tuple[NDArray, NDArray, NDArray, NDArray]:
     """The readings to be explained, their rough weights, and each source's score and span."""
     from gftlib.monitoring.inference.scans import screen
 
@@ -223,7 +234,7 @@ def _screen(problem: Problem) -> tuple[NDArray, NDArray, NDArray, NDArray]:
     nearby = sliding_window_view(np.pad(values.clip(0), 2), 5).max(axis=1)
     variance = variance + _ROUGH_ERROR**2 * (nearby**2 + values.max() ** 2)
     weights = problem.readings.shares / variance
-    return values, weights, *screen(*problem.mean, values, weights)
+    return values, weights, *screen(*problem.mean, values, weights * used)
 
 
 def thin(weights: NDArray, count: int) -> tuple[NDArray, NDArray]:

@@ -56,7 +56,8 @@ FORECAST = 6 * HOUR  # the least that a window reaches past a live incident's la
 LONGEST_WINDOW = 3 * DAY  # unless the plan's horizon is longer
 
 # Faults.
-FAULT = 0.01  # the odds of each fault of a sensor, or of a pair, against none
+FAULT = 0.05  # the odds of each fault of a sensor: one in the field is out for some weeks a year
+SWAP = 0.01  # the odds that two given sensors are swapped
 
 # The day's records, and the smoother that fits the draws to them.
 LEVEL_ERROR = 0.05  # m
@@ -75,7 +76,7 @@ OTHER_UNIT = (2.5, 10)  # times the model's level, and flow: feet are 3.3 times,
 
 # The verdict.
 MOST_MISFIT = 0.2  # of a sensor's energy: an estimate that misses more is "unexplained"
-NOTABLE_FAULT = 0.2  # the chance above which a sensor's fault is named among the doubts
+NOTABLE_FAULT = 0.5  # the chance above which a sensor's fault is named among the doubts
 MOST_DILUTION = 10  # times the highest reading: a higher peak rests on flows that nobody measured
 
 
