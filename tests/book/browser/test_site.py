@@ -151,9 +151,10 @@ def test_search_finds_a_chapter(page, site):
 def test_a_search_for_an_option_leads_first_to_its_row(page, site, option):
     page.goto(f"{site}/search.html?q={option}")
     page.locator("#search-results li a").first.click()
-    row = page.locator("tr:has(:target)")
-    expect(row.locator("td").first).to_contain_text(option)
-    expect(row).to_be_in_viewport()
+    cell = page.locator("td:has(:target)")
+    expect(cell).to_contain_text(option)
+    expect(cell).to_be_in_viewport()
+    assert cell.locator("code").count() <= 2  # and not a row that only lists options
 
 
 def test_on_a_phone_the_contents_close_and_show_the_section_that_was_tapped(page, site):
