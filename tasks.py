@@ -7,6 +7,8 @@ import shutil
 import subprocess
 import sys
 import venv
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -41,10 +43,18 @@ def run(*arguments: str | Path, variables: dict[str, str] | None = None) -> None
         "VIRTUAL_ENV": str(VENV),
         "JUPYTER_PREFER_ENV_PATH": "1",  # or a kernel of the user's named python3 would win
         "PYTHONUTF8": "1",
+        "PYTHONDONTWRITEBYTECODE": "",  # or each kernel and command would compile its imports anew
         **(variables or {}),
     }
     if status := subprocess.call([PYTHON, *arguments], cwd=ROOT, env=environment):
         sys.exit(status)
+
+
+def together(*jobs: Callable[[], None]) -> None:
+    """Run these side by side, so that one which needs a single core leaves none idle."""
+    with ThreadPoolExecutor() as pool:
+        for started in [pool.submit(job) for job in jobs]:
+            started.result()
 
 
 def install_uv() -> None:
@@ -109,8 +119,8 @@ def lint() -> None:
 
 def check() -> None:
     """Run the linters, mypy and the library's tests: the quick check while you work."""
-    lint()
-    run(*BY_FILE, "tests", "--ignore=tests/book", "-m", "not slow", variables=ONE_THREAD)
+    quick = "tests", "--ignore=tests/book", "-m", "not slow"
+    together(lint, lambda: run(*BY_FILE, *quick, variables=ONE_THREAD))
 
 
 def test(require_browser: bool = False) -> None:
@@ -118,13 +128,13 @@ def test(require_browser: bool = False) -> None:
     browser = find_browser()
     if require_browser and not browser:
         sys.exit(f"The browser tests are required, but {NO_BROWSER}")
-    lint()
-    run(*BY_FILE, "--doctest-modules", "--ignore=tests/book/browser", variables=ONE_THREAD)
     shutil.rmtree(ROOT / "_build" / "executed", ignore_errors=True)
-    nbval = ("--nbval-lax", "--nbval-current-env", "-p", "keep_nbval_run")
-    run(*BY_FILE, *nbval, *notebooks(), variables={"PYTHONPATH": TOOLS, **ONE_THREAD})
+    nbval = "--nbval-lax", "--nbval-current-env", "-p", "keep_nbval_run", *notebooks()
+    together(lint, lambda: run(*BY_FILE, *nbval, variables={"PYTHONPATH": TOOLS, **ONE_THREAD}))
+    tests = *BY_FILE, "--doctest-modules", "--ignore=tests/book/browser"
+    site = [lambda: book("cache")] if browser else []  # from the outputs of nbval's run
+    together(lambda: run(*tests, variables=ONE_THREAD), *site)
     if browser:
-        book("cache")  # from the outputs of nbval's run
         run(*PYTEST, "tests/book/browser", variables={"GFTLIB_CHROMIUM": browser, **ONE_THREAD})
     else:
         print(f"Skipped the site's build and the browser tests (tests/book/browser): {NO_BROWSER}")

@@ -37,7 +37,8 @@ def test_set_up_installs_again_only_after_a_change(tasks):
 
 def test_without_a_browser_the_rest_runs_and_the_gap_is_named(tasks, capsys):
     tasks.test()
-    assert "--nbval-lax" in tasks.ran[-1]
+    assert any("--nbval-lax" in command for command in tasks.ran)
+    assert "--doctest-modules" in tasks.ran[-1]
     assert "Skipped the site's build and the browser tests" in capsys.readouterr().out
 
 
@@ -66,9 +67,19 @@ def test_a_required_browser_must_be_there(tasks):
 def test_with_a_browser_nbval_runs_and_then_the_site_is_built_and_tested(tasks, monkeypatch):
     monkeypatch.setenv("GFTLIB_CHROMIUM", sys.executable)
     tasks.test()
-    assert "--nbval-lax" in tasks.ran[-3]
-    assert "--warningiserror" in tasks.ran[-2]
+    assert any("--nbval-lax" in command for command in tasks.ran[:-3])
+    assert any("--warningiserror" in command for command in tasks.ran[-3:-1])
     assert tasks.ran[-1].endswith("tests/book/browser")
+
+
+@pytest.mark.parametrize(
+    "failing", ["mypy", "--nbval-lax", "--doctest-modules", "--warningiserror"]
+)
+def test_a_failure_in_any_job_that_runs_beside_another_fails_the_task(tasks, monkeypatch, failing):
+    monkeypatch.setenv("GFTLIB_CHROMIUM", sys.executable)
+    tasks.run = lambda *words, **_: failing in words and sys.exit(3)
+    with pytest.raises(SystemExit, match="3"):
+        tasks.test()
 
 
 def test_the_site_is_served_only_to_this_computer_and_only_once_built(tasks):

@@ -131,10 +131,10 @@ def blind_spots(
     left = usual * np.divide(after, before, out=np.ones(len(usual)), where=after < before)
     order = np.argsort(left - usual, kind="stable")
     lost = estimator.listed[order[(left < usual / 2)[order]]]
-    missing = [f"sensor {nodes[row]}" for row in estimator.sensors[~working]]
-    missing += [f"link {link}" for link in closed]
+    idle = {"sensor": [nodes[row] for row in estimator.sensors[~working]], "link": list(closed)}
+    missing = [f"{kind}{'s' * (len(ids) > 1)} {some(ids)}" for kind, ids in idle.items() if ids]
     doubt = (
-        f"Without {some(missing)}, {1 - left.mean():.0%} of spills go unseen, in place of "
+        f"Without {' and '.join(missing)}, {1 - left.mean():.0%} of spills go unseen, in place of "
         f"{1 - usual.mean():.0%}."
     )
     if len(lost):
