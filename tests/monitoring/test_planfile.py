@@ -79,6 +79,27 @@ def test_a_file_of_version_2_opens(tree):
     assert plan.estimate(field[[2, 3]]).sources[0][0] == "A"
 
 
+def test_a_file_of_version_3_opens_whole(tree, tmp_path):
+    path = STORED.with_name("tree_v3.npz")  # nor this one
+    gftlib.load_plan(path).save(tmp_path / "again.npz")
+    for plan in map(gftlib.load_plan, (path, tmp_path / "again.npz")):
+        assert (plan.sensors, plan.installed, plan.nodes) == (["C", "A"], ["C"], tree.nodes)
+        assert (plan.objective, plan.costs, plan.budget) == ("population", {"C": 0, "A": 30}, 40)
+        assert plan.people.tolist() == [0, 0, 100, 900, 0]
+        assert "given for 2 of the nodes" in plan.assumptions[-1]
+        assert plan.curve[["cost", "people"]].to_numpy().tolist() == [[0, 520.375], [30, 275]]
+        assert plan.compared == ["A", "B"]
+        assert plan.comparison["cost"].to_dict() == {"none": 0, "plan": 30, "compared": 50}
+        assert np.isnan(plan.comparison.loc["none", "hours_detected"])
+        assert plan.coverage == {"A": 1, "B": 1, "C": 1, "D": 0}
+        assert plan.blind_spots.to_dict() == {"D": 900}
+    days = estimator_in(path).days
+    assert (days.decay_per_day, days.seed) == (1.5, 3)
+    spill = gftlib.Injection("B", 1200, 3600, 10)
+    field = gftlib.simulate(tree, [spill], 3 * 3600, decay_per_day=1.5)[0]
+    assert plan.estimate(field[[2, 0]]).sources[0][0] in ("B", "C")
+
+
 def test_a_varied_network_is_stored_with_its_variations(tree, tree_plan, tmp_path):
     network, estimator = with_closures(vary_demands(tree, 0.5, 0), ["P4"]), estimator_in(STORED)
     estimator = replace(estimator, days=replace(estimator.days, network=network))

@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +11,7 @@ from gftlib import water
 pytestmark = pytest.mark.filterwarnings("ignore::gftlib.water.NetworkNotice")
 
 DAY = 86400
+STORED = Path(__file__).with_name("routine_v3.npz")  # never write it again: users have such files
 
 
 def test_each_site_lowers_the_variance_most(plan):
@@ -32,6 +36,21 @@ def test_a_stored_plan_gives_the_same_state(plan, truth, read, tmp_path):
     assert (again.sensors, again.assumptions) == (plan.sensors, plan.assumptions)
     pd.testing.assert_frame_equal(again.curve, plan.curve)
     np.testing.assert_array_equal(again.estimate(readings).upper, plan.estimate(readings).upper)
+
+
+def test_a_file_of_version_3_opens_whole(tmp_path):
+    plan = gftlib.load_plan(STORED)
+    assert (plan.signal, plan.sensors, plan.noise) == ("chlorine", ["C", "B", "D"], 0.05)
+    assert plan.curve["cost"].tolist() == [0, 0, 20, 45]
+    assert "about 1.2 mg/L, as given" in plan.assumptions[0]
+    assert plan.network.variations.holds.tolist() == [[3, 12 * 3600, 13 * 3600, 0]]
+    state = plan.estimate(pd.DataFrame({"time_h": [8], "C": [0.9]}))
+    assert state.explained and state.field[2, 2] == pytest.approx(0.9, abs=0.1)
+    plan.save(tmp_path / "again.npz")
+    with np.load(STORED) as before, np.load(tmp_path / "again.npz") as after:
+        assert json.loads(before["header"].tobytes()) == json.loads(after["header"].tobytes())
+        for name in set(before) - {"header"}:
+            np.testing.assert_array_equal(after[name], before[name])
 
 
 def test_it_says_what_it_assumed_and_can_be_overruled(plan, bare):
