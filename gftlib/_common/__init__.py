@@ -1,4 +1,4 @@
-"""Small tools that several packages need, and that know nothing of water.
+"""Small tools and constants that several packages need, and that know nothing of networks.
 
 ``checks`` tests arguments, and refuses work that would not fit in memory. ``notices`` words
 warnings and draws the bar. ``encoding`` turns bytes into text. ``workers`` shares out tasks, and
@@ -6,35 +6,24 @@ warnings and draws the bar. ``encoding`` turns bytes into text. ``workers`` shar
 Importing this package loads the standard library alone.
 """
 
-from gftlib._common.checks import (
-    THRESHOLD,
-    TooLargeError,
-    byte_size,
-    check_memory,
-    check_number,
-    check_whole,
-)
-from gftlib._common.compiler import announcing_compilation, inline, kernel
-from gftlib._common.encoding import decode
-from gftlib._common.notices import NetworkNotice, clock, no_notices, notify, progress_bar, some
-from gftlib._common.workers import in_parallel
+from gftlib._common.checks import TooLargeError as TooLargeError
+from gftlib._common.checks import byte_size as byte_size
+from gftlib._common.checks import check_memory as check_memory
+from gftlib._common.checks import check_number as check_number
+from gftlib._common.checks import check_whole as check_whole
+from gftlib._common.checks import require as require
+from gftlib._common.compiler import announcing_compilation as announcing_compilation
+from gftlib._common.compiler import inline as inline
+from gftlib._common.compiler import kernel as kernel
+from gftlib._common.encoding import decode as decode
+from gftlib._common.notices import NetworkNotice as NetworkNotice
+from gftlib._common.notices import clock as clock
+from gftlib._common.notices import no_notices as no_notices
+from gftlib._common.notices import notify as notify
+from gftlib._common.notices import progress_bar as progress_bar
+from gftlib._common.notices import some as some
+from gftlib._common.workers import in_parallel as in_parallel
 
-__all__ = [
-    "THRESHOLD",
-    "NetworkNotice",
-    "TooLargeError",
-    "announcing_compilation",
-    "byte_size",
-    "check_memory",
-    "check_number",
-    "check_whole",
-    "clock",
-    "decode",
-    "in_parallel",
-    "inline",
-    "kernel",
-    "no_notices",
-    "notify",
-    "progress_bar",
-    "some",
-]
+HOUR, DAY = 3600, 86400  # s
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over 0 to 1, however few are taken
+THRESHOLD = 0.3  # mg/L that matter by default: six times the usual noise, so no sensor misses it

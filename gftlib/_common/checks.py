@@ -7,7 +7,6 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-THRESHOLD = 0.3  # mg/L that matter by default: six times the usual noise, so no sensor misses it
 _TRIFLE = 16e6  # bytes: so little is not worth the time of asking the system
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
@@ -29,6 +28,12 @@ def check_whole(name: str, value: object) -> int:
     if not number.is_integer():
         raise ValueError(f"{name} must be a whole number, not {value!r}.")
     return int(number)
+
+
+def require(condition: object, name: str) -> None:
+    """Refuse the part of a stored plan that has this name, unless the condition holds."""
+    if not condition:
+        raise ValueError(f"its {name!r} does not fit the rest")
 
 
 class TooLargeError(MemoryError, ValueError):

@@ -11,37 +11,21 @@ takes. It goes through these steps, and gathers what the user must be told in ``
 ``ids`` matches IDs to a network and reads the tables that list them. ``writing`` writes.
 """
 
-from gftlib.files.archive import Archive, open_archive, require, write_archive
-from gftlib.files.clock import read_start
-from gftlib.files.ids import read_costs, read_node_list, read_people, read_tags
-from gftlib.files.reader import Log, Series, as_log, read_readings
-from gftlib.files.remarks import OptionNeeded
-from gftlib.files.writing import (
-    all_or_none,
-    atomic_write,
-    longitudes_and_latitudes,
-    write_field,
-    write_node_table,
-)
-
-__all__ = [
-    "Archive",
-    "Log",
-    "OptionNeeded",
-    "Series",
-    "all_or_none",
-    "as_log",
-    "atomic_write",
-    "longitudes_and_latitudes",
-    "open_archive",
-    "read_costs",
-    "read_node_list",
-    "read_people",
-    "read_readings",
-    "read_start",
-    "read_tags",
-    "require",
-    "write_archive",
-    "write_field",
-    "write_node_table",
-]
+from gftlib.files.archive import Archive as Archive
+from gftlib.files.archive import open_archive as open_archive
+from gftlib.files.archive import write_archive as write_archive
+from gftlib.files.clock import read_start as read_start
+from gftlib.files.ids import read_costs as read_costs
+from gftlib.files.ids import read_node_list as read_node_list
+from gftlib.files.ids import read_people as read_people
+from gftlib.files.ids import read_tags as read_tags
+from gftlib.files.reader import Log as Log
+from gftlib.files.reader import Series as Series
+from gftlib.files.reader import as_log as as_log
+from gftlib.files.reader import read_readings as read_readings
+from gftlib.files.remarks import OptionNeeded as OptionNeeded
+from gftlib.files.writing import all_or_none as all_or_none
+from gftlib.files.writing import atomic_write as atomic_write
+from gftlib.files.writing import longitudes_and_latitudes as longitudes_and_latitudes
+from gftlib.files.writing import write_field as write_field
+from gftlib.files.writing import write_node_table as write_node_table

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gftlib._common import TooLargeError, byte_size, check_memory
+from gftlib._common import TooLargeError, byte_size, check_memory, require
 from gftlib.files.writing import atomic_write
 
 FORMAT = "gftlib plan"
@@ -133,9 +133,3 @@ class Archive:
             require(np.lib.format.read_magic(member) == (1, 0), name)
             shape, _, dtype = np.lib.format.read_array_header_1_0(member)
         return shape, dtype
-
-
-def require(condition: Any, name: str) -> None:
-    """Refuse the part of this name, unless the condition holds."""
-    if not condition:
-        raise ValueError(f"its {name!r} does not fit the rest")

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gftlib._common import DAY, HOUR
 from gftlib.files.remarks import Place, Remarks
 
-DAY = 86400
 ELAPSED, TIMESTAMP, TIME_OF_DAY = "time_h", "timestamp", "time_of_day"
 
 # These lend their abbreviations, such as EDT, and their dates for summer time.
@@ -23,7 +23,6 @@ _USUAL_ZONES = (
     "Australia/Perth", "Pacific/Auckland", "Asia/Tokyo", "Asia/Seoul", "Africa/Johannesburg",
 )  # fmt: skip
 _OFFSET = re.compile(r"(?:utc|gmt)?\s*([+-])(\d\d?):?([0-5]\d)?", re.IGNORECASE)
-_HOUR = 3600
 
 _EARLY = 1800  # s; a log may start this long before time zero, and still belong to that day
 _EARLY_SHARE = 0.1  # of its rows, at most
@@ -165,9 +164,9 @@ def refuse_clock_change(wall: NDArray[np.float64]) -> None:
     """Refuse times with no zone that skip just the hour that summer time skips somewhere."""
     times = np.unique(wall)
     steps = np.diff(times)
-    if len(steps) < 3 or (usual := np.median(steps)) > _HOUR:
+    if len(steps) < 3 or (usual := np.median(steps)) > HOUR:
         return
-    before = np.flatnonzero(np.abs(steps - usual - _HOUR) <= usual / 2)
+    before = np.flatnonzero(np.abs(steps - usual - HOUR) <= usual / 2)
     for name in _USUAL_ZONES if before.size else ():
         ends = [_utc(times[rows], ZoneInfo(name), first=True) for rows in (before, before + 1)]
         if (jumps := before[ends[1] - ends[0] <= 1.5 * usual]).size:

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gftlib._common import some
+from gftlib._common import DAY, some
 from gftlib.files import clock, columns, formats, times, values, words
-from gftlib.files.clock import DAY, ELAPSED, TIME_OF_DAY, TIMESTAMP, Times
+from gftlib.files.clock import ELAPSED, TIME_OF_DAY, TIMESTAMP, Times
 from gftlib.files.formats import Table
 from gftlib.files.ids import Naming, read_tags
 from gftlib.files.remarks import OptionNeeded, Remarks, list_some, reported

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gftlib._common import DAY
 from gftlib.files import clock, words
-from gftlib.files.clock import DAY, ELAPSED, TIME_OF_DAY, TIMESTAMP, Times
+from gftlib.files.clock import ELAPSED, TIME_OF_DAY, TIMESTAMP, Times
 from gftlib.files.remarks import OptionNeeded, Place, Remarks
 
 # Numbers stand for dates where they fall in the years 2000 to 2099.

@@ -2,17 +2,16 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gftlib._common import check_number, check_whole, no_notices
-from gftlib.files import Archive, require, write_archive
+from gftlib._common import DAY, check_number, check_whole, require
+from gftlib.files import Archive, write_archive
 from gftlib.monitoring.inference import Calibration, Days, Estimator, settings
-from gftlib.water import Network, parse_network, varied
+from gftlib.water import Network, restore_network
 
 VERSION = 3
 OBJECTIVES = ("error", "population", "time", "missed", "volume")
@@ -21,7 +20,7 @@ _NEVER = 2.0**62  # s: the stop of a closure that has none, since a stored array
 _TEXTS = ("name", "nodes", "links", "text")
 _SIGMAS = ("demand_sigma", "swing_sigma", "level_sigma", "decay_per_day")
 _VARIATIONS = ("demands", "roughness", "swings", "levels")
-_LONGEST_HORIZON = 731 * 86400  # s: more than solve_hydraulics accepts
+_LONGEST_HORIZON = 731 * DAY  # s: more than solve_hydraulics accepts
 _MOST_DRAWS = 48  # in a file of version 1
 
 
@@ -98,13 +97,11 @@ def read_plan(archive: Archive) -> dict[str, Any]:
     if comparison is not None:
         comparison.index = ["none", "plan", "compared"][: len(comparison)]
     sizes = {"unwarned": len(sources), "people": len(network.nodes)}
-    names = [network.nodes[row] for row in sensors]
+    names, listed = ([network.nodes[row] for row in rows] for rows in (sensors, sources))
     return {
         "sensors": names,
         "noise": noise,
-        "coverage": dict(
-            zip((network.nodes[row] for row in sources), shares.tolist(), strict=True)
-        ),
+        "coverage": dict(zip(listed, shares.tolist(), strict=True)),
         "_estimator": Estimator(days, sensors, sources, noise, times),
         "_scores": Scores(_table(header, "curve"), comparison, calibration),
         "_nodes_counted": int(header.get("nodes_counted", 0)),
@@ -138,30 +135,19 @@ def _choice(stored: dict[str, Any], sensors: list[str], network: Network) -> dic
 
 
 def _network(archive: Archive) -> Network:
-    """The model, read from its text with all the checks that a user's own file gets."""
     header = archive.header
     name, nodes, links, text = (header["network"][key] for key in _TEXTS)
-    require(all(isinstance(part, str) for part in (name, text, *nodes, *links)), "network")
-    versions = set(header["epanet"])
-    require(versions and versions <= {"2.2", "2.3"}, "epanet")
     # Version 1 lists what solved each draw, not what was allowed to: 2.2 may still need 2.3.
-    forced = len(versions) == 1 and (header["version"] > 1 or versions == {"2.3"})
-    with no_notices():
-        network = parse_network(text, name, epanet=versions.pop() if forced else None)
-    require((network.nodes, network.links) == (nodes, links), "network")
-    sizes = len(network.junctions), len(links), None, network.kinds.count("tank")
-    variations = {
-        name: archive.take(f"varied_{name}", float, size)
-        for name, size in zip(_VARIATIONS, sizes, strict=True)
-        if f"varied_{name}" in archive
-    }
-    require(len(variations.get("swings", [1])), "varied_swings")
+    versions = {*header["epanet"], "2.3"} if header["version"] == 1 else set(header["epanet"])
+    stored = [kind for kind in _VARIATIONS if f"varied_{kind}" in archive]
+    changes = {kind: archive.take(f"varied_{kind}", float, None) for kind in stored}
     if "holds" in archive:
-        holds = variations["holds"] = archive.take("holds", float, None, 4)
-        require(np.isin(holds[:, 0], np.arange(len(links))).all(), "holds")
-        holds[holds == _NEVER] = np.inf
-    network = replace(network, coordinates=archive.take("coordinates", float, len(nodes), 2))
-    return varied(network, **variations)
+        holds = archive.take("holds", float, None, 4)
+        changes["holds"] = np.where(holds == _NEVER, np.inf, holds)
+    points = archive.take("coordinates", float, len(nodes), 2)
+    network = restore_network(name, text, versions, points, changes)
+    require((network.nodes, network.links) == (nodes, links), "network")
+    return network
 
 
 def _from_version_1(archive: Archive, network: Network, times: NDArray) -> dict[str, Any]:
@@ -178,10 +164,7 @@ def _from_version_1(archive: Archive, network: Network, times: NDArray) -> dict[
         totals.append(np.abs(demands[: len(network.junctions), :-1]) @ np.diff(starts))
     used = np.min(totals, axis=0) > 0
     logs = np.log(np.array(totals)[:, used])
-    sigma = (
-        float(np.sqrt(logs.var(axis=0, ddof=1).mean()).round(2))
-        if used.any() and len(logs) > 1
-        else 0.0
-    )
+    variance = logs.var(axis=0, ddof=1).mean() if used.any() and len(logs) > 1 else 0.0
+    sigma = float(np.sqrt(variance).round(2))
     days = dict.fromkeys(_SIGMAS, sigma) | {"decay_per_day": 0.0, "strict": False, "seed": 0}
     return header | {"days": days, "calibration": settings.CAUTIOUS._asdict()}

@@ -10,7 +10,16 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from gftlib._common import check_memory, in_parallel, no_notices, progress_bar, some
+from gftlib._common import (
+    DAY,
+    GOLDEN,
+    HOUR,
+    check_memory,
+    in_parallel,
+    no_notices,
+    progress_bar,
+    some,
+)
 from gftlib.water import (
     Hydraulics,
     HydraulicsError,
@@ -26,9 +35,9 @@ from gftlib.water import (
     vary_levels,
     vary_roughness,
     vary_swings,
+    wander,
 )
 
-HOUR, DAY = 3600, 86400  # s
 NINETY = 1.645  # standard deviations to each side of a 90% interval
 
 
@@ -70,7 +79,6 @@ _AS_HEIGHT = 5  # a Darcy–Weisbach roughness must vary this much more to lose 
 _LONGEST_SETTLING = 14 * DAY  # at the slowest bulk decay, a tenth of the first guess is then left
 _ATTEMPTS = 1, 1, 0.5, 0.25, 0  # at a day that EPANET can solve: how far off its demands are
 _WILD = 1000  # m: EPANET gives such pressures to force a demand through a shut link
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over 0 to 1, however few are taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,7 +248,7 @@ class Prior:
         district = _districts(network, rng)[network.link_nodes[:, 0]]
         wall = np.exp(DISTRICT_SIGMA * district) * factor(PIPE_SIGMA, len(district))
         if self.wall_decay is None and not file.wall.any():
-            level = WALLS[0] * (WALLS[1] / WALLS[0]) ** (number * _GOLDEN % 1)
+            level = WALLS[0] * (WALLS[1] / WALLS[0]) ** (number * GOLDEN % 1)
             wall *= level * _narrowness(network) ** rng.uniform(0, 2)  # small mains corrode most
         else:  # the pipes' differences are partly known, and the season is not
             wall = np.sqrt(wall) * factor(KNOWN_RATE_SIGMA)
@@ -248,21 +256,15 @@ class Prior:
         bulk = factor(KNOWN_RATE_SIGMA if known else BULK_SIGMA)
         sigma = KNOWN_DOSE_SIGMA if self.dose or len(file.sources) else DOSE_SIGMA
         count = len(typical.sources)
-        doses = factor(0.8 * sigma) * factor(
-            0.6 * sigma, count, 1
-        )  # partly shared: 0.8² + 0.6² = 1
+        # The doses are partly shared: 0.8² + 0.6² = 1.
+        doses = factor(0.8 * sigma) * factor(0.6 * sigma, count, 1)
         first = typical.first * factor(FIRST_SIGMA) * np.exp(FIRST_SIGMA * _districts(network, rng))
         if not self.opens:
             first = np.full(len(first), doses.mean() * (self.dose or DOSE) / 2)
-        wander = np.exp(WANDER_SIGMA * _wander(rng, count, self.duration // HOUR))
-        strengths = typical.strengths * doses * wander
-        return replace(
-            typical,
-            bulk=typical.bulk * bulk,
-            wall=typical.wall * wall,
-            strengths=strengths,
-            first=first,
-        )
+        drift = wander(rng, WANDER_KEPT, self.duration // HOUR, count).T
+        strengths = typical.strengths * doses * np.exp(WANDER_SIGMA * drift)
+        bulk, wall = typical.bulk * bulk, typical.wall * wall
+        return replace(typical, bulk=bulk, wall=wall, strengths=strengths, first=first)
 
     def water_age(self) -> NDArray:
         """Each node's mean age in s, on the model's own days. Stagnant water stops at 8 weeks."""
@@ -287,14 +289,6 @@ def _narrowness(network: Network) -> NDArray:
         diameters = np.sqrt(network.volumes[pipes] / network.lengths[pipes])
         ratios[pipes] = np.median(diameters) / diameters
     return ratios
-
-
-def _wander(rng: Generator, count: int, hours: int) -> NDArray:
-    """Standard normal series, count × hours, in which each hour is much like the last."""
-    series, kept = rng.normal(size=(hours, count)), WANDER_KEPT
-    for hour in range(1, hours):
-        series[hour] = kept * series[hour - 1] + math.sqrt(1 - kept**2) * series[hour]
-    return series.T
 
 
 @dataclass(frozen=True, eq=False)

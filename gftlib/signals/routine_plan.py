@@ -11,11 +11,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from gftlib._common import check_memory, check_number, check_whole, no_notices
-from gftlib.files import Archive, as_log, require, write_archive
+from gftlib._common import DAY, GOLDEN, HOUR, check_memory, check_number, check_whole, require
+from gftlib.files import Archive, as_log, write_archive
 from gftlib.files.health import freezes, outage_doubts, silences, without
 from gftlib.sampling import gaussian_update, rmse, variance_drops
-from gftlib.signals.ensemble import DAY, HOUR, QUANTITIES, Ensemble, Prior, draw_ensemble
+from gftlib.signals.ensemble import QUANTITIES, Ensemble, Prior, draw_ensemble
 from gftlib.signals.state import State, update_state
 from gftlib.water import (
     Closed,
@@ -23,14 +23,12 @@ from gftlib.water import (
     Sites,
     load_network,
     own_duration,
-    parse_network,
-    varied,
+    restore_network,
     with_closures,
 )
 
 _SNAPSHOTS = 12  # of each member, spread over its run, that make the band
 _WIDEST = 120  # directions in the band
-_VARIATIONS = ("demands", "roughness", "swings", "levels", "holds")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,13 +139,12 @@ class RoutinePlan:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan to one self-contained file. A failure leaves any earlier file whole."""
         network, ensemble = self.network, self._ensemble
-        variations = {name: getattr(network.variations, name) for name in _VARIATIONS}
         header = {
             "version": 3,
             "kind": "routine",
             "network": {"name": network.name, "text": network.text + network.chemistry},
             "epanet": network.versions,
-            "variations": {k: v.tolist() for k, v in variations.items() if v is not None},
+            "variations": {k: v.tolist() for k, v in network.variations.arrays().items()},
             "prior": {field.name: getattr(self._prior, field.name) for field in fields(Prior)[1:]},
             "sensors": self.sensors,
             "noise": self.noise,
@@ -161,18 +158,13 @@ class RoutinePlan:
 
 def read_routine_plan(archive: Archive) -> RoutinePlan:
     """What :meth:`RoutinePlan.save` wrote."""
-    header = archive.header
-    epanet = header["epanet"][0] if len(header["epanet"]) == 1 else None
-    with no_notices():
-        network = parse_network(**header["network"], epanet=epanet)
-    nodes = len(network.nodes)
-    network = replace(network, coordinates=archive.take("coordinates", float, nodes, 2))
-    network = varied(network, **{k: np.array(v, float) for k, v in header["variations"].items()})
+    header, points = archive.header, archive.take("coordinates", float, None, 2)
+    model, nodes = header["network"], len(points)
+    changes = {kind: np.array(part, float) for kind, part in header["variations"].items()}
+    network = restore_network(model["name"], model["text"], header["epanet"], points, changes)
     prior = _checked(Prior(network, **header["prior"]))
-    mean, rates = (
-        archive.take("mean", np.float32, None, nodes),
-        archive.take("rates", float, 2, None),
-    )
+    mean = archive.take("mean", np.float32, None, nodes)
+    rates = archive.take("rates", float, 2, None)
     steps = prior.duration // prior.step
     require(len(mean) in (steps, 2 * steps), "mean")
     require(set(header["sensors"]) <= set(network.nodes), "sensors")
@@ -250,16 +242,13 @@ def plan_routine(
     prior = _checked(
         Prior(network, signal, days * DAY, step, demand_sigma, *chemistry, strict, seed)
     )
-    noise = check_number(
-        "noise", QUANTITIES[signal].noise if noise is None else noise, positive=True
-    )
+    noise = QUANTITIES[signal].noise if noise is None else noise
+    noise = check_number("noise", noise, positive=True)
     assumptions = prior.assumptions()  # also refuses a model that cannot serve
     with threadpool_limits(1):
         ensemble = draw_ensemble(prior, progress)
-        snapshots = ensemble.departures[_moments(ensemble)]
-        training, held_out = np.split(
-            snapshots.astype(float), [snapshots.shape[2] * 3 // 4], axis=2
-        )
+        snapshots = ensemble.departures[_moments(ensemble)].astype(float)
+        training, held_out = np.split(snapshots, [snapshots.shape[2] * 3 // 4], axis=2)
         band, errors = _band(np.hstack(list(training))), _errors(prior, ensemble, noise)
         rows = _choose(sites, band, errors)
         curve = _curve(band, errors, rows, np.hstack(list(held_out)), seed)
@@ -290,7 +279,7 @@ def _checked(prior: Prior) -> Prior:
 def _moments(ensemble: Ensemble) -> NDArray:
     """Steps spread over the ensemble's days, and over the hours of the day."""
     steps = len(ensemble.mean)
-    return (steps * (np.arange(1, _SNAPSHOTS + 1) * (5**0.5 - 1) / 2 % 1)).astype(int)
+    return (steps * (np.arange(1, _SNAPSHOTS + 1) * GOLDEN % 1)).astype(int)
 
 
 def _band(snapshots: NDArray) -> NDArray:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gftlib._common import check_number, progress_bar
+from gftlib._common import DAY, HOUR, check_number, progress_bar
 from gftlib.files import Series
 from gftlib.sampling import gaussian_update
-from gftlib.signals.ensemble import DAY, HOUR, NINETY, QUANTITIES, Ensemble, Prior, Quantity
+from gftlib.signals.ensemble import NINETY, QUANTITIES, Ensemble, Prior, Quantity
 
 _PASSING = 3 * HOUR  # s for which a swing in demand or in the dose lasts
 _LASTING = 14 * DAY  # s for which a spell of warm weather lasts

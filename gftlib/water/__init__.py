@@ -34,7 +34,8 @@ from gftlib.water.injections import Injection
 from gftlib.water.injections import each_event as each_event
 from gftlib.water.network import Network, load_network, parse_network
 from gftlib.water.network import node_rows as node_rows
-from gftlib.water.quality import chemical_unit as chemical_unit
+from gftlib.water.network import restore_network as restore_network
+from gftlib.water.network import varied as varied
 from gftlib.water.quality import simulate_quality
 from gftlib.water.reactions import Kinetics as Kinetics
 from gftlib.water.reactions import Repeats as Repeats
@@ -46,8 +47,8 @@ from gftlib.water.sites import Gains as Gains
 from gftlib.water.sites import Sites as Sites
 from gftlib.water.sites import distinct_rows as distinct_rows
 from gftlib.water.transport import Transport, build_transport
-from gftlib.water.variations import varied as varied
 from gftlib.water.variations import vary_demands, vary_levels, vary_roughness, vary_swings
+from gftlib.water.variations import wander as wander
 
 __all__ = [
     "PAPER_DURATION",

@@ -3,19 +3,17 @@
 import difflib
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gftlib._common import check_number
+from gftlib._common import DAY, check_number
 from gftlib.water.epanet import Code, Project, read_inp
-from gftlib.water.network import Network
+from gftlib.water.network import Network, varied
 
 Closed = Iterable[str] | Mapping[str, tuple[float | None, float | None]]
 
-_DAY = 86400  # s
 _BLOCKING_LOSS = 1e16  # EPANET cannot shut a check valve, but this minor loss stops its flow
 
 
@@ -40,9 +38,7 @@ def with_holds(network: Network, holds: ArrayLike) -> Network:
     """A copy with these further rows in ``variations.holds``. Where two overlap, shut wins."""
     earlier = () if network.variations.holds is None else network.variations.holds
     rows = np.vstack([np.reshape(earlier, (-1, 4)), np.reshape(holds, (-1, 4))])
-    return replace(
-        network, variations=replace(network.variations, holds=rows if rows.size else None)
-    )
+    return varied(network, holds=rows if rows.size else None)
 
 
 def _closure(network: Network, link: str, span: object) -> tuple[int, float, float, bool]:
@@ -174,7 +170,7 @@ class Holder:
             if trigger == Code.AT_TIME:
                 missed[level] = setting
             elif trigger == Code.AT_CLOCK_TIME:
-                missed[now - (now + self.network.clock_start - level) % _DAY] = setting
+                missed[now - (now + self.network.clock_start - level) % DAY] = setting
         if times := [time for time in missed if since <= time <= now]:
             setting = missed[max(times)]
             is_switch = kind == Code.PIPE or abs(setting) >= 1e10  # so 2.3 writes open and closed

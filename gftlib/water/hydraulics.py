@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gftlib._common import TooLargeError, check_memory, check_whole, notify, progress_bar
+from gftlib._common import DAY, TooLargeError, check_memory, check_whole, notify, progress_bar
 from gftlib.water.diagnosis import HydraulicsError, UnbalancedError, crawling, judge, unsolvable
 from gftlib.water.epanet import (
     CUBIC_FOOT,
@@ -28,9 +28,8 @@ from gftlib.water.variations import Steering, scale_model
 if TYPE_CHECKING:
     from tqdm import tqdm
 
-_DAY = 86400  # s
 # Two years. No plume lasts so long, and more is most often a number of seconds taken for hours.
-_LONGEST_RUN = 731 * _DAY
+_LONGEST_RUN = 731 * DAY
 _LAST_TIME = 2**31 - 1  # s: EPANET's file keeps a time in four bytes
 _WATCH_EVERY = 500  # periods between two looks at the pace and at the room that is left
 _CRAWL_PACE = 2  # s: a mean period this short is a crawl
@@ -88,7 +87,7 @@ def count_steps(duration: float, step: float) -> int:
     duration, step = check_whole("duration (s)", duration), check_whole("step (s)", step)
     if duration > _LONGEST_RUN:
         raise TooLargeError(
-            f"The duration, {duration:,} s, is {duration / (365.25 * _DAY):,.1f} years, and the "
+            f"The duration, {duration:,} s, is {duration / (365.25 * DAY):,.1f} years, and the "
             "limit is 2 years. Check its unit, or use a shorter one."
         )
     if duration % step:

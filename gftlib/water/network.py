@@ -3,7 +3,7 @@
 import difflib
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gftlib._common import decode, notify, some
+from gftlib._common import decode, no_notices, notify, require, some
 from gftlib.water.epanet import (
     FOOT,
     Code,
@@ -58,6 +58,10 @@ class Variations:
     #: a row for each time that a link is held, whatever its controls say: the link, the start and
     #: the stop in s on the model's clock, and 1 if it is held open or 0 if shut
     holds: NDArray | None = None
+
+    def arrays(self) -> dict[str, NDArray]:
+        """Those that make a change, by name, as a plan stores them."""
+        return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,6 +125,11 @@ class Network:
     def adjacency(self) -> "sparse.csr_array":
         """The symmetric N × N matrix with 1 where a link joins two nodes."""
         return adjacency_matrix(self.link_nodes, len(self.nodes))
+
+
+def varied(network: Network, **changes: Any) -> Network:
+    """A copy with these fields of its :class:`Variations` replaced."""
+    return replace(network, variations=replace(network.variations, **changes))
 
 
 def node_rows(network: Network, nodes: Sequence[str] | None) -> NDArray:
@@ -201,6 +210,28 @@ def parse_network(text: str, name: str = "network", *, epanet: str | None = None
     array([15.7])
     """
     return _parse(text, name, epanet, [])
+
+
+def restore_network(
+    name: str, text: str, versions: Collection[str], points: NDArray, changes: Mapping[str, NDArray]
+) -> Network:
+    """A network from what a plan stores of it, with all the checks that a user's own file gets.
+
+    ``points`` are its coordinates, and ``changes`` the arrays of its variations.
+    """
+    require(isinstance(name, str) and isinstance(text, str), "network")
+    require(versions and set(versions) <= {"2.2", "2.3"}, "epanet")
+    with no_notices():
+        network = parse_network(text, name, epanet=min(versions) if len(versions) == 1 else None)
+    require(points.shape == network.coordinates.shape, "coordinates")
+    links, tanks = len(network.links), network.kinds.count("tank")
+    sizes = {"demands": len(network.junctions), "roughness": links, "levels": tanks}
+    for kind, part in changes.items():
+        if kind == "holds":
+            require(part.shape[1:] == (4,) and np.isin(part[:, 0], np.arange(links)).all(), kind)
+        else:  # the swings are for any number of hours
+            require(part.shape == (sizes.get(kind, part.size or 1),), f"varied_{kind}")
+    return varied(replace(network, coordinates=points), **changes)
 
 
 def _parse(text: str, name: str, epanet: str | None, notes: list[str]) -> Network:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from gftlib._common import HOUR
 from gftlib.water.epanet import (
     CUBIC_FOOT,
     FOOT,
@@ -20,7 +21,6 @@ from gftlib.water.epanet import (
 from gftlib.water.hydraulics import Hydraulics, solved_project
 from gftlib.water.network import Network
 from gftlib.water.quality import AGE_SETTINGS, checked_chemistry, chemical_unit, run_quality
-from gftlib.water.variations import HOUR
 
 _QUALITY_STEP = 600  # s: twice EPANET's usual one, since an ensemble blurs its fronts anyway
 _SETTLED = 0.02  # of the mean value: a smaller mean change over a run shows settled tanks

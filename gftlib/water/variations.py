@@ -6,20 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gftlib._common import check_number
+from gftlib._common import HOUR, check_number
 from gftlib.water.closures import Holder
 from gftlib.water.epanet import Code, Project
-from gftlib.water.network import Network, Variations
+from gftlib.water.network import Network, varied
 
-HOUR = 3600  # s
 SWING_CORRELATION = 0.8  # from one hour to the next, so a swing lasts about five hours
 _SWING_HOURS = 14 * 24  # how many are drawn; a longer run meets the same swings again
 _HEADROOM = 0.02  # of a tank's range: EPANET shuts a tank that is quite full or empty
-
-
-def varied(network: Network, **changes: Any) -> Network:
-    """A copy with these fields of its :class:`Variations` replaced."""
-    return replace(network, variations=replace(network.variations, **changes))
 
 
 def _scaled(earlier: NDArray | None, sigma: float, normal: NDArray) -> NDArray:
@@ -58,11 +52,16 @@ def vary_swings(network: Network, sigma: float, seed: Any) -> Network:
     >>> vary_swings(load_network("Net1"), sigma=0.1, seed=0)
     <Network 'Net1': 11 nodes, 13 links>
     """
-    normal = np.random.default_rng(seed).normal(size=_SWING_HOURS)
-    for hour in range(1, len(normal)):
-        fresh = np.sqrt(1 - SWING_CORRELATION**2) * normal[hour]
-        normal[hour] = SWING_CORRELATION * normal[hour - 1] + fresh
+    normal = wander(np.random.default_rng(seed), SWING_CORRELATION, _SWING_HOURS)
     return varied(network, swings=_scaled(network.variations.swings, sigma, normal))
+
+
+def wander(rng: np.random.Generator, correlation: float, *shape: int) -> NDArray:
+    """Standard normal values, in which each row has this correlation with the one before."""
+    series = rng.normal(size=shape)
+    for row in range(1, len(series)):
+        series[row] = correlation * series[row - 1] + np.sqrt(1 - correlation**2) * series[row]
+    return series
 
 
 def vary_levels(network: Network, sigma: float, seed: Any) -> Network:
@@ -79,7 +78,7 @@ def vary_levels(network: Network, sigma: float, seed: Any) -> Network:
 
 def scale_model(project: Project, network: Network) -> None:
     """Scale the open project's demands and roughness as the network asks."""
-    variations: Variations = network.variations
+    variations = network.variations
     if variations.demands is not None:
         for node, factor in enumerate(variations.demands.tolist(), 1):
             for category in range(1, project("getnumdemands", node) + 1):

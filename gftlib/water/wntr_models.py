@@ -28,7 +28,7 @@ from wntr.network.controls import (
     ValueCondition,
 )
 
-from gftlib._common import decode, some
+from gftlib._common import DAY, decode, some
 from gftlib.water.epanet import FOOT, scratch_folder
 from gftlib.water.epanet.inp import numbers
 
@@ -39,7 +39,6 @@ _PRESSURES = ("minimum_pressure", "required_pressure", "pressure_exponent")
 _TIMED = (SimTimeCondition, TimeOfDayCondition)
 _INEQUALITIES = (Comparison.lt, Comparison.le, Comparison.gt, Comparison.ge)
 _PSI = 0.4333 / FOOT  # in a metre of water, as EPANET has it
-_DAY = 86400  # s
 _CHEMISTRY = re.compile(r"^\[(QUALITY|SOURCES|REACTIONS)\].*?(?=^\[)", re.MULTILINE | re.DOTALL)
 
 Losses = dict[str, list[str]]  # for each kind of loss, the names of what it befell
@@ -147,9 +146,9 @@ def _chemistry_held(model: Any) -> dict[str, list[str]]:
     in_kg = 1e9 if "ug" in quality.inpfile_units.lower() else 1e6  # of the file's unit of mass
     first = {"CHEMICAL": in_kg / 1000, "AGE": 1 / 3600}.get(quality.parameter.upper(), 1)
     length = FOOT if FlowUnits[model.options.hydraulic.inpfile_units.upper()].is_traditional else 1
-    wall = _DAY / length if reaction.wall_order else _DAY * in_kg * length**2
+    wall = DAY / length if reaction.wall_order else DAY * in_kg * length**2
     # WNTR keeps a coefficient of any order but 1 in the file's unit, by the bulk order alone.
-    bulk = _DAY if reaction.bulk_order == 1 else 1
+    bulk = DAY if reaction.bulk_order == 1 else 1
     rates = [
         *(
             (f"Order {kind}", getattr(reaction, f"{kind}_order"), 1)

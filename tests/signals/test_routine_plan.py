@@ -53,6 +53,18 @@ def test_a_file_of_version_3_opens_whole(tmp_path):
             np.testing.assert_array_equal(after[name], before[name])
 
 
+@pytest.mark.parametrize(
+    "variations", [{"demands": [1.0]}, {"swings": []}, {"holds": [[9, 0, 1, 0]]}, {"other": [1]}]
+)
+def test_variations_that_do_not_fit_the_network_are_damage(tmp_path, variations):
+    with np.load(STORED) as file:
+        header = json.loads(file["header"].tobytes()) | {"variations": variations}
+        arrays = dict(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8))
+    np.savez(tmp_path / "changed.npz", **arrays)
+    with pytest.raises(ValueError, match="damaged"):
+        gftlib.load_plan(tmp_path / "changed.npz")
+
+
 def test_it_says_what_it_assumed_and_can_be_overruled(plan, bare):
     assert " ".join(plan.assumptions).count("not in the model") == 3
     given = gftlib.plan_routine(bare, 1, duration=DAY, dose=3, bulk_decay=0, wall_decay=0)

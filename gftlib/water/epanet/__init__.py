@@ -6,54 +6,27 @@ EPANET is given. ``refusals`` names a line that cannot run, and ``mending`` make
 read what the author meant.
 """
 
-from gftlib.water.epanet.inp import (
-    InpFile,
-    NetworkError,
-    chemistry_text,
-    coordinates,
-    prepared_text,
-    read_inp,
-)
-from gftlib.water.epanet.mending import mend, needs_epanet23, remarks_on
-from gftlib.water.epanet.refusals import locate_error, safe_for_epanet22, screen
-from gftlib.water.epanet.toolkit import (
-    CUBIC_FOOT,
-    FOOT,
-    STAGNANT,
-    Code,
-    Project,
-    ToolkitError,
-    check_disk,
-    open_project,
-    package_folder,
-    read_periods,
-    runnable,
-    scratch_folder,
-)
-
-__all__ = [
-    "CUBIC_FOOT",
-    "FOOT",
-    "STAGNANT",
-    "Code",
-    "InpFile",
-    "NetworkError",
-    "Project",
-    "ToolkitError",
-    "check_disk",
-    "chemistry_text",
-    "coordinates",
-    "locate_error",
-    "mend",
-    "needs_epanet23",
-    "open_project",
-    "package_folder",
-    "prepared_text",
-    "read_inp",
-    "read_periods",
-    "remarks_on",
-    "runnable",
-    "safe_for_epanet22",
-    "scratch_folder",
-    "screen",
-]
+from gftlib.water.epanet.inp import InpFile as InpFile
+from gftlib.water.epanet.inp import NetworkError as NetworkError
+from gftlib.water.epanet.inp import chemistry_text as chemistry_text
+from gftlib.water.epanet.inp import coordinates as coordinates
+from gftlib.water.epanet.inp import prepared_text as prepared_text
+from gftlib.water.epanet.inp import read_inp as read_inp
+from gftlib.water.epanet.mending import mend as mend
+from gftlib.water.epanet.mending import needs_epanet23 as needs_epanet23
+from gftlib.water.epanet.mending import remarks_on as remarks_on
+from gftlib.water.epanet.refusals import locate_error as locate_error
+from gftlib.water.epanet.refusals import safe_for_epanet22 as safe_for_epanet22
+from gftlib.water.epanet.refusals import screen as screen
+from gftlib.water.epanet.toolkit import CUBIC_FOOT as CUBIC_FOOT
+from gftlib.water.epanet.toolkit import FOOT as FOOT
+from gftlib.water.epanet.toolkit import STAGNANT as STAGNANT
+from gftlib.water.epanet.toolkit import Code as Code
+from gftlib.water.epanet.toolkit import Project as Project
+from gftlib.water.epanet.toolkit import ToolkitError as ToolkitError
+from gftlib.water.epanet.toolkit import check_disk as check_disk
+from gftlib.water.epanet.toolkit import open_project as open_project
+from gftlib.water.epanet.toolkit import package_folder as package_folder
+from gftlib.water.epanet.toolkit import read_periods as read_periods
+from gftlib.water.epanet.toolkit import runnable as runnable
+from gftlib.water.epanet.toolkit import scratch_folder as scratch_folder
