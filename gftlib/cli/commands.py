@@ -73,7 +73,9 @@ def place(options: argparse.Namespace) -> str:
         raise ValueError("--budget needs --costs, a table with the columns node and cost.")
     if options.sensors is None and options.budget is None:
         raise ValueError("give the number of sensors with --sensors, or --costs and a --budget.")
-    network = gftlib.load_network(options.network, epanet=options.epanet)
+    network = gftlib.load_network(
+        options.network, epanet=options.epanet, for_events=not options.signal
+    )
     sites: dict[str, Any] = {
         "installed": node_ids(options.installed, network),
         "allowed": node_ids(options.allowed, network) or None,

@@ -231,7 +231,7 @@ def plan_routine(
     >>> state.field.shape, state.explained
     ((11, 25), True)
     """
-    network = load_network(network)
+    network = load_network(network, for_events=False)
     rules: dict[str, Any] = {"installed": installed, "allowed": allowed, "forbidden": forbidden}
     sites = Sites(network, count, **rules, costs=costs, budget=budget)
     if duration is None:

@@ -142,11 +142,13 @@ def node_rows(network: Network, nodes: Sequence[str] | None) -> NDArray:
     return np.array([network.index(node) for node in nodes], dtype=int)
 
 
-def load_network(source: Any, *, epanet: str | None = None) -> Network:
+def load_network(source: Any, *, epanet: str | None = None, for_events: bool = True) -> Network:
     """Load a network that WNTR ships (by name), an .inp file (by path) or a WNTR model.
 
     The file's own chemistry is kept for :func:`~gftlib.water.simulate_quality` and routine plans.
-    A contamination event starts in clean water, and a NetworkNotice says what it sets aside.
+    A contamination event starts in clean water, and a NetworkNotice says what it sets aside,
+    unless ``for_events`` is False.
+
     EPANET 2.2, the version in WNTR, runs it, or 2.3 where 2.2 cannot. Their flows differ on some
     models; ``epanet`` ("2.2" or "2.3") insists on one.
 
@@ -160,14 +162,14 @@ def load_network(source: Any, *, epanet: str | None = None) -> Network:
         from gftlib.water.wntr_models import model_text
 
         text, notes = model_text(source)
-        return _parse(text, Path(source.name or "WNTR model").name, epanet, notes)
+        return _parse(text, Path(source.name or "WNTR model").name, epanet, notes, for_events)
     path = Path(os.path.expanduser(source))
     if os.path.isfile(path):
-        return parse_network(_read_file(path), path.name, epanet=epanet)
+        return _parse(_read_file(path), path.name, epanet, [], for_events)
     shipped = sorted((package_folder("wntr") / "library" / "networks").glob("*.inp"))
     for file in shipped:
         if file.stem.lower() == str(source).lower():
-            return parse_network(decode(file.read_bytes()), file.stem, epanet=epanet)
+            return _parse(decode(file.read_bytes()), file.stem, epanet, [], for_events)
     fault = "is a folder" if os.path.isdir(path) else "does not exist"
     raise NetworkError(
         f"The network file {str(source)!r} {fault}. Give the path of an .inp file, or one of "
@@ -209,7 +211,7 @@ def parse_network(text: str, name: str = "network", *, epanet: str | None = None
     ... Units LPS''').volumes.round(1)
     array([15.7])
     """
-    return _parse(text, name, epanet, [])
+    return _parse(text, name, epanet, [], for_events=True)
 
 
 def restore_network(
@@ -234,11 +236,11 @@ def restore_network(
     return varied(replace(network, coordinates=points), **changes)
 
 
-def _parse(text: str, name: str, epanet: str | None, notes: list[str]) -> Network:
+def _parse(text: str, name: str, epanet: str | None, notes: list[str], for_events: bool) -> Network:
     """Read a model, and give one notice: these notes, and whatever else there is to say."""
     inp = read_inp(text, name)
     screen(inp)
-    notes = [*notes, *remarks_on(inp), *mend(inp)]
+    notes = [*notes, *remarks_on(inp, for_events), *mend(inp)]
     if needs_epanet23(inp):
         if epanet == "2.2":
             notes.append("It needs EPANET 2.3, but 2.2 runs it, as asked.")

@@ -41,6 +41,15 @@ def test_chlorine_from_a_model_with_no_chemistry(run, tmp_path):
     assert "--gain" in run("recover plan.npz log.csv --gain 2", status=2)
 
 
+def test_a_routine_plan_is_not_told_that_its_chemistry_is_set_aside(tmp_path, capsys):
+    model = tmp_path / "town.inp"
+    model.write_text(f"{MODEL}Quality Chlorine\n[QUALITY]\nR 1\n[TIMES]\nDuration 0\n")
+    options = ["--signal", "chlorine", "--sensors", "1", "--horizon", "1d", "--out"]
+    assert main(["place", str(model), *options, str(tmp_path / "plan.npz")]) == 0
+    notices = capsys.readouterr().err
+    assert "snapshot" in notices and "set aside" not in notices
+
+
 def test_pressure_in_psi_with_dates(run, tmp_path):
     run("place town.inp --signal pressure --sensors 1 --horizon 1d --out plan.npz")
     (tmp_path / "log.csv").write_text("time,B (psi)\n2026-03-14 08:00,70.9\n2026-03-14 09:00,71\n")

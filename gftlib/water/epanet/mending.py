@@ -306,11 +306,11 @@ def _falling_volume_curves(inp: InpFile) -> None:
             raise inp.error("TANKS", tank, f"{cause} {curve} falls")
 
 
-def remarks_on(inp: InpFile) -> list[str]:
-    """A sentence or two on each such part."""
+def remarks_on(inp: InpFile, for_events: bool) -> list[str]:
+    """A sentence or two on each part that is set aside or assumed."""
     options = {words[0][:4].upper(): words[1:] for _, words in inp.lines("OPTIONS") if words[1:]}
     said = []
-    if not inp.prepared and (settings := _quality_settings(inp, options)):
+    if for_events and not inp.prepared and (settings := _quality_settings(inp, options)):
         said.append(
             "Its own water-quality settings are set aside for contamination events only "
             f"({', '.join(settings)})."
