@@ -1,9 +1,8 @@
 """The ``gftlib`` command: it parses, calls the library and prints.
 
 Start at ``commands``. ``arguments`` defines the options, ``tables`` reads the files that they name
-and ``outputs`` guards and writes the others. ``routine`` holds the commands of a routine plan. What
-is printed is worded in ``gftlib.figures``, with the reports. The library loads only once a command
-runs, so help is quick.
+and ``outputs`` guards the others and makes their tables. What is printed is worded in
+``gftlib.figures``, with the reports. The library loads only once a command runs, so help is quick.
 """
 
 import errno
@@ -21,7 +20,6 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from gftlib._common import announcing_compilation
-from gftlib.cli import commands
 from gftlib.cli.arguments import parse
 from gftlib.cli.outputs import check_outputs
 
@@ -54,6 +52,7 @@ def _run(arguments: Sequence[str] | None) -> None:
     options = parse(arguments)
     check_outputs(options)
     with _stoppable(), announcing_compilation(), warnings.catch_warnings(record=True) as caught:
+        from gftlib.cli import commands
         from gftlib.files import all_or_none
 
         warnings.simplefilter("always", UserWarning)

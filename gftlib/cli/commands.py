@@ -3,30 +3,46 @@
 import argparse
 import json
 from collections import Counter
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from pandas import DataFrame, Timestamp
 
 import gftlib
 from gftlib._common import THRESHOLD
+from gftlib.cli import outputs
 from gftlib.cli.arguments import closures, suit_to_plan
-from gftlib.cli.outputs import (
-    estimate_json,
-    estimate_summary,
-    files_named,
-    places,
-    plan_json,
-    plan_summary,
-    write_figure,
-    write_page,
-    wrote,
-)
+from gftlib.cli.outputs import files_named, places, wrote
 from gftlib.cli.tables import node_ids, read_tables, time_zero
+from gftlib.files import (
+    atomic_write,
+    read_costs,
+    read_people,
+    read_tags,
+    write_field,
+    write_node_table,
+)
+from gftlib.water import Network
+
+_PASSED_ON = ("noise", "step", "demand_sigma", "dose", "bulk_decay", "wall_decay", "settled")
+
+Result = dict[str, Any] | str  # for --json, or else as text
+
+
+class _Known(NamedTuple):
+    """What ``recover`` has read and checked before it estimates."""
+
+    tables: dict[str, DataFrame]
+    closed: dict[str, tuple[int, int | None]]
+    people: DataFrame | None
+    tags: dict[str, str]
+    origin: Timestamp | None
+    nodes: DataFrame | None  # their places, if a summary is wanted
+    files: dict[str, str]
 
 
 def simulate(options: argparse.Namespace) -> str:
-    import numpy as np
-
-    from gftlib.files import write_field
-
     network = gftlib.load_network(options.network, epanet=options.epanet)
     sources = node_ids(options.source, network)
     strength = "concentration" if options.concentration else "mass_rate"
@@ -64,9 +80,6 @@ def simulate(options: argparse.Namespace) -> str:
 
 
 def place(options: argparse.Namespace) -> str:
-    from gftlib.files import read_costs, read_people, write_node_table
-    from gftlib.monitoring import blind_sources
-
     cause = f"--signal is {options.signal}" if options.signal else "no --signal is given"
     suit_to_plan(options, options.signal, cause)
     if options.budget is not None and not options.costs:
@@ -83,11 +96,35 @@ def place(options: argparse.Namespace) -> str:
         "costs": read_costs(options.costs, network.nodes) if options.costs else None,
         "budget": options.budget,
     }
-    if options.signal:
-        from gftlib.cli.routine import place_routine
-
-        return place_routine(options, network, sites)
     nodes = places(network, options.crs) if options.summary else None  # a wrong --crs stops it now
+    make_plan = _place_routine if options.signal else _place_for_events
+    result = make_plan(options, network, sites, nodes)
+    return json.dumps(result) if options.json else f"{result}\n\n{wrote(options)}"
+
+
+def _place_routine(
+    options: argparse.Namespace, network: Network, sites: dict[str, Any], nodes: DataFrame | None
+) -> Result:
+    given = {name: value for name in _PASSED_ON if (value := getattr(options, name)) is not None}
+    given |= {"duration": options.horizon, "strict": options.strict, "seed": options.seed}
+    plan = gftlib.plan_routine(network, options.sensors, options.signal, **sites, **given)
+    plan.save(options.out)
+    installed = sites["installed"]
+    if nodes is not None:
+        nodes = outputs.ranked(nodes, plan.sensors, installed)
+        write_node_table(options.summary, nodes.assign(spread=plan.spread(plan.sensors).round(4)))
+    if options.report:
+        _write_page(
+            options.report, gftlib.figures.sites_page(plan, installed, files_named(options))
+        )
+    return (
+        outputs.routine_json(plan) if options.json else gftlib.figures.sites_text(plan, installed)
+    )
+
+
+def _place_for_events(
+    options: argparse.Namespace, network: Network, sites: dict[str, Any], nodes: DataFrame | None
+) -> Result:
     people = read_people(options.people, network.nodes) if options.people else None
     plan = gftlib.plan_sensors(
         network,
@@ -108,62 +145,88 @@ def place(options: argparse.Namespace) -> str:
     )
     plan.save(options.out)
     if options.plot:
-        write_figure(options.plot, gftlib.figures.plan_figure(plan))
-    blind = blind_sources(plan)
+        _write_figure(options.plot, gftlib.figures.plan_figure(plan))
+    blind = gftlib.monitoring.blind_sources(plan)
     if nodes is not None:
-        write_node_table(options.summary, plan_summary(nodes, plan, blind))
+        write_node_table(options.summary, outputs.plan_summary(nodes, plan, blind))
     if options.report:
-        write_page(options.report, gftlib.figures.plan_report(plan, files=files_named(options)))
-    if options.json:
-        return json.dumps(plan_json(plan, blind))
-    return f"{gftlib.figures.plan_text(plan)}\n\n{wrote(options)}"
+        _write_page(options.report, gftlib.figures.plan_report(plan, files=files_named(options)))
+    return outputs.plan_json(plan, blind) if options.json else gftlib.figures.plan_text(plan)
 
 
 def recover(options: argparse.Namespace) -> str:
-    from gftlib.files import read_people, read_tags, write_field, write_node_table
-    from gftlib.monitoring import assess, planned_closures
-
     plan: Any = gftlib.load_plan(options.plan)  # of either kind
     signal = getattr(plan, "signal", None)
     suit_to_plan(options, signal, f"{options.plan} is a plan for {signal or 'contamination'}")
     closed = closures(options.closed, plan.network.links)
-    nodes = (
-        places(plan.network, options.crs) if options.summary else None
-    )  # a wrong --crs stops it now
+    nodes = places(plan.network, options.crs) if options.summary else None  # checks --crs now
     people = read_people(options.people, plan.nodes) if options.people else None
     tags = read_tags(options.tags) if options.tags else {}
     tables = read_tables(options, plan, tags)
-    origin = time_zero(options, plan, tables["readings"])
-    if not isinstance(plan, gftlib.Plan):
-        from gftlib.cli.routine import recover_routine
+    origin, read_as = (
+        time_zero(options, plan, tables["readings"]),
+        tables["readings"].attrs["read_as"],
+    )
+    files = files_named(options) | {"Read as": read_as}
+    estimate = _recover_state if signal else _recover_event
+    result = estimate(options, plan, _Known(tables, closed, people, tags, origin, nodes, files))
+    if isinstance(result, dict):
+        start = None if origin is None else origin.isoformat(" ", "seconds")
+        return json.dumps(result | {"time_zero": start, "read_as": read_as})
+    return f"{result}\n\n{read_as}\n{wrote(options)}".rstrip()
 
-        return recover_routine(options, plan, tables["readings"], origin, closed)
+
+def _recover_state(options: argparse.Namespace, plan: Any, known: _Known) -> Result:
+    state = plan.estimate(known.tables["readings"], closed=known.closed)
+    threshold = state.threshold if options.threshold is None else options.threshold
+    _write_fields(options, plan.nodes, state)
+    if known.nodes is not None:
+        write_node_table(options.summary, known.nodes.merge(state.summary(threshold), on="node"))
+    if options.report:
+        about = known.origin, options.notices(), known.files
+        _write_page(options.report, gftlib.figures.state_page(plan, state, threshold, *about))
+    if options.json:
+        return outputs.state_json(plan, state, threshold)
+    return gftlib.figures.state_text(plan, state, threshold, known.origin)
+
+
+def _recover_event(options: argparse.Namespace, plan: Any, known: _Known) -> Result:
     given: dict[str, Any] = {"background": options.background, "gain": options.gain or 1.0}
-    given |= tables  # a background's table takes the place of its path
-    estimate, without = plan.estimate(**given, closed=closed), None
-    if planned := planned_closures(estimate):
-        begun = {link: span for link, span in closed.items() if link not in planned}
+    given |= known.tables  # a background's table takes the place of its path
+    estimate, without = plan.estimate(**given, closed=known.closed), None
+    if planned := gftlib.monitoring.planned_closures(estimate):
+        begun = {link: span for link, span in known.closed.items() if link not in planned}
         without = plan.estimate(**given, closed=begun)
-    findings = assess(plan, estimate, options.threshold, people, without)
-    read_as = tables["readings"].attrs["read_as"]
+    findings = gftlib.monitoring.assess(plan, estimate, options.threshold, known.people, without)
+    _write_fields(options, plan.nodes, estimate)
+    if options.plot:
+        _write_figure(options.plot, gftlib.figures.estimate_figure(plan, estimate))
+    if known.nodes is not None:
+        summary = outputs.estimate_summary(known.nodes, findings, known.origin)
+        write_node_table(options.summary, summary)
+    if options.report:
+        about = known.origin, _tag_of_each_node(known.tags), options.notices(), known.files
+        _write_page(options.report, gftlib.figures.sheet_page(findings, *about))
+    if options.json:
+        return outputs.estimate_json(findings)
+    return gftlib.figures.sheet_text(findings, known.origin)
 
+
+def _write_fields(options: argparse.Namespace, nodes: list[str], estimate: Any) -> None:
     fields = {"out": estimate.field, "lower": estimate.lower, "upper": estimate.upper}
     for name, field in fields.items():
         if path := getattr(options, name):
-            write_field(path, field, plan.nodes, estimate.times)
-    if options.plot:
-        write_figure(options.plot, gftlib.figures.estimate_figure(plan, estimate))
-    if nodes is not None:
-        write_node_table(options.summary, estimate_summary(nodes, findings, origin))
-    if options.report:
-        files = files_named(options) | {"Read as": read_as}
-        tag_of = _tag_of_each_node(tags)
-        page = gftlib.figures.sheet_page(findings, origin, tag_of, options.notices(), files)
-        write_page(options.report, page)
-    if options.json:
-        return json.dumps(estimate_json(findings, origin) | {"read_as": read_as})
-    text = gftlib.figures.sheet_text(findings, origin)
-    return f"{text}\n\n{read_as}\n{wrote(options)}".rstrip()
+            write_field(path, field, nodes, estimate.times)
+
+
+def _write_figure(path: str, figure: Any) -> None:
+    with atomic_write(path) as file:
+        figure.savefig(file, format=Path(path).suffix[1:].lower())
+
+
+def _write_page(path: str, html: str) -> None:
+    with atomic_write(path) as file:
+        file.write(html.encode())
 
 
 def _tag_of_each_node(tags: dict[str, str]) -> dict[str, str]:

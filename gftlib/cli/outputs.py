@@ -16,18 +16,10 @@ if TYPE_CHECKING:
 
     from gftlib import Network, Plan
     from gftlib.monitoring import Findings
+    from gftlib.signals import RoutinePlan, State
 
-_INPUTS = (
-    "network",
-    "plan",
-    "readings",
-    "tags",
-    "background",
-    "levels",
-    "flows",
-    "costs",
-    "people",
-)
+_TABLES = ("readings", "tags", "background", "levels", "flows", "costs", "people")
+_INPUTS = ("network", "plan", *_TABLES)
 _NODE_LISTS = ("source", "nodes", "installed", "allowed", "forbidden", "sources", "compare")
 _OUTPUTS = ("out", "lower", "upper", "plot", "summary", "report")
 _ENDINGS = {
@@ -88,20 +80,6 @@ def _wrong_ending(options: argparse.Namespace, name: str, path: str) -> str | No
     return None
 
 
-def write_figure(path: str, figure: Any) -> None:
-    from gftlib.files import atomic_write
-
-    with atomic_write(path) as file:
-        figure.savefig(file, format=Path(path).suffix[1:].lower())
-
-
-def write_page(path: str, html: str) -> None:
-    from gftlib.files import atomic_write
-
-    with atomic_write(path) as file:
-        file.write(html.encode())
-
-
 def wrote(options: argparse.Namespace) -> str:
     paths = [path for _, path in _paths(options, _OUTPUTS)]
     return f"Wrote {', '.join(paths)}." if paths else ""
@@ -134,13 +112,16 @@ def places(network: Network, crs: str | None) -> DataFrame:
     return table
 
 
+def ranked(nodes: DataFrame, sensors: list[str], installed: list[str]) -> DataFrame:
+    """The columns with which the summary of either kind of plan opens."""
+    ranks = nodes["node"].map({node: rank for rank, node in enumerate(sensors, 1)})
+    return nodes.assign(sensor_rank=ranks.astype("Int64"), installed=nodes["node"].isin(installed))
+
+
 def plan_summary(nodes: DataFrame, plan: Plan, blind: list[str]) -> DataFrame:
-    ranks = {node: rank for rank, node in enumerate(plan.sensors, 1)}
     unwarned = dict.fromkeys(plan.coverage, 0.0)
     unwarned.update(() if plan.blind_spots is None else plan.blind_spots.items())
-    return nodes.assign(
-        sensor_rank=nodes["node"].map(ranks).astype("Int64"),
-        installed=nodes["node"].isin(plan.installed),
+    return ranked(nodes, plan.sensors, plan.installed).assign(
         share_detected=nodes["node"].map(plan.coverage).round(3),
         blind_spot=nodes["node"].isin(blind),
         people=plan.people.round().astype(int),
@@ -160,7 +141,30 @@ def plan_json(plan: Plan, blind: list[str]) -> dict[str, Any]:
     }
 
 
-def estimate_json(findings: Findings, origin: Timestamp | None) -> dict[str, Any]:
+def routine_json(plan: RoutinePlan) -> dict[str, Any]:
+    facts = {name: getattr(plan, name) for name in ("signal", "unit", "sensors", "assumptions")}
+    return facts | {"curve": plan.curve.to_dict("records")}
+
+
+def state_json(plan: RoutinePlan, state: State, threshold: float) -> dict[str, Any]:
+    from gftlib.figures.pages import LIKELY
+
+    chances = state.summary(threshold).set_index("node")["chance_below"][plan.network.junctions]
+    low = chances[chances >= LIKELY].sort_values(ascending=False, kind="stable")
+    return {
+        "signal": plan.signal,
+        "unit": plan.unit,
+        "threshold": threshold,
+        "explained": state.explained,
+        "doubts": state.doubts,
+        "low": list(low.items()),
+        "next_samples": plan.next_samples(state),
+        "decay": state.decay.to_dict("index"),
+        "assumptions": plan.assumptions,
+    }
+
+
+def estimate_json(findings: Findings) -> dict[str, Any]:
     estimate, what_if, nodes = findings.estimate, findings.what_if, findings.nodes
     clears = findings.affected.likely and findings.clear[0] < math.inf
     effects = what_if and {key: getattr(what_if, key) for key in ("spared", "exposed", "cut_off")}
@@ -181,7 +185,6 @@ def estimate_json(findings: Findings, origin: Timestamp | None) -> dict[str, Any
         "cut_off": list(nodes["node"][nodes["cut_off"]]),
         "what_if": effects,
         "observed_until": float(estimate.observed_until),
-        "time_zero": None if origin is None else origin.isoformat(" ", "seconds"),
     }
 
 

@@ -1,17 +1,13 @@
 """Read the files that a command's options name."""
 
-from __future__ import annotations
-
 import argparse
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import gftlib
+from pandas import DataFrame, Timestamp
 
-if TYPE_CHECKING:
-    from pandas import DataFrame, Timestamp
-
-    from gftlib import Network, Plan
+from gftlib.files import OptionNeeded, as_log, read_node_list, read_readings, read_start
+from gftlib.water import Network
 
 _TABLES = ("readings", "background", "levels", "flows")
 _IN_ONE_UNIT = ("readings", "background")
@@ -21,8 +17,6 @@ _OF_THE_READINGS = ("time_column", "time_unit", "sheet")
 
 def node_ids(texts: list[str] | None, network: Network) -> list[str]:
     """Expand lists with commas and @files. A text that is itself an ID is never split."""
-    from gftlib.files import read_node_list
-
     nodes = []
     for text in texts or []:
         if text in network.nodes:
@@ -37,7 +31,7 @@ def node_ids(texts: list[str] | None, network: Network) -> list[str]:
 
 
 def read_tables(
-    options: argparse.Namespace, plan: Plan, tags: dict[str, str]
+    options: argparse.Namespace, plan: Any, tags: dict[str, str]
 ) -> dict[str, DataFrame]:
     """Read the readings and the files beside them, and report the faults of all at once."""
     shared = {name: getattr(options, name) for name in _SHARED}
@@ -57,14 +51,13 @@ def read_tables(
         try:
             with warnings.catch_warnings(record=True) as caught:
                 if name == "readings":
-                    tables[name] = gftlib.read_readings(path, **settings, **particular)
+                    tables[name] = read_readings(path, **settings, **particular)
                 else:
                     tables[name] = _read_beside(path, settings, particular)
             doubts = tuple(tables[name].attrs["doubts"])  # the answer itself gives these
-            for notice in [
-                each.message for each in caught if not str(each.message).endswith(doubts)
-            ]:
-                warnings.warn(notice, stacklevel=2)
+            for notice in caught:
+                if not str(notice.message).endswith(doubts):
+                    warnings.warn(notice.message, stacklevel=2)
         except ValueError as error:
             faults.append(str(error))
     if faults:
@@ -73,10 +66,8 @@ def read_tables(
     return tables
 
 
-def time_zero(options: argparse.Namespace, plan: Plan, readings: DataFrame) -> Timestamp | None:
+def time_zero(options: argparse.Namespace, plan: Any, readings: DataFrame) -> Timestamp | None:
     """The date and time from which the estimate counts, if the user or the readings give one."""
-    from gftlib.files import as_log, read_start
-
     if options.start is None:
         if "timestamp" not in readings:
             return None
@@ -96,10 +87,8 @@ def time_zero(options: argparse.Namespace, plan: Plan, readings: DataFrame) -> T
 
 def _read_beside(path: Any, settings: dict[str, Any], particular: dict[str, str]) -> DataFrame:
     """Another file takes the readings' time column, unit and sheet only if it needs them."""
-    from gftlib.files import OptionNeeded
-
     try:
-        return gftlib.read_readings(path, **settings)
+        return read_readings(path, **settings)
     except OptionNeeded as error:
         needed = {name: value for name, value in particular.items() if name in error.options}
         if not needed:

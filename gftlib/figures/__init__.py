@@ -2,8 +2,9 @@
 
 Read ``style`` for the look, then ``maps`` and ``plots``, which use matplotlib. ``pictures`` turns
 such a figure into an image, ``pages`` holds the other parts of a page, and ``notebook`` shows them
-under a cell. ``livemap`` packs a map for the scripts in ``browser/``. ``reports`` words a plan, and
-``sheet`` an incident, each both as a page and as the text that a command prints.
+under a cell. ``livemap`` packs a map for the scripts in ``browser/``. ``reports`` words a plan,
+``sheet`` an incident and ``routine_report`` everyday signals, each both as a page and as the text
+that a command prints.
 
 Importing this package does not import matplotlib; the first figure does.
 """
@@ -14,6 +15,10 @@ from gftlib.figures.notebook import live, show, slider
 from gftlib.figures.plots import curves, estimate_figure, plan_figure
 from gftlib.figures.reports import plan_report
 from gftlib.figures.reports import plan_text as plan_text
+from gftlib.figures.routine_report import sites_page as sites_page
+from gftlib.figures.routine_report import sites_text as sites_text
+from gftlib.figures.routine_report import state_page as state_page
+from gftlib.figures.routine_report import state_text as state_text
 from gftlib.figures.sheet import estimate_report
 from gftlib.figures.sheet import sheet_page as sheet_page
 from gftlib.figures.sheet import sheet_text as sheet_text

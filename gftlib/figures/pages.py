@@ -14,6 +14,7 @@ from gftlib._common import some
 
 Clock = Callable[[float], str]
 
+LIKELY = 0.5  # the chance from which a thing is called likely
 _SENSORS_NAMED = 12
 _ROWS_IN_SIGHT = 14  # a longer table may scroll, and so says how long it is
 
@@ -120,6 +121,11 @@ def percent(share: float) -> str:
     if 0 < share < 0.01:
         return "under 1%"
     return "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def sampled(chance: float) -> str:
+    """Write a chance that comes from a sample of fields, which cannot show a certainty."""
+    return percent(min(max(chance, 0.005), 0.995))
 
 
 def count(number: int, noun: str) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -104,17 +106,23 @@ def curves(
     return ax
 
 
+@contextmanager
+def _styled(width: float, height: float, dpi: int | None = None) -> Iterator[Figure]:
+    """Yield a new figure of so many inches. What the block draws has the book's style."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(settings()):
+        yield Figure(figsize=(width, height), dpi=dpi)
+
+
 def plan_figure(plan: Any) -> Figure:
     """Map a plan's sensors and blind spots, beside what each further sensor buys.
 
     A node's colour is the share of the events starting there that no sensor detects.
     Save the result with its ``savefig`` method.
     """
-    import matplotlib
-    from matplotlib.figure import Figure
-
-    with matplotlib.rc_context(settings()):
-        figure = Figure(figsize=(10, 5), dpi=150)
+    with _styled(10, 5, dpi=150) as figure:
         map_ax, curve_ax = figure.subplots(1, 2, width_ratios=[3, 2])
         network_map(
             plan,
@@ -137,11 +145,7 @@ def plan_figure(plan: Any) -> Figure:
 
 def budget_figure(plan: Any) -> Figure:
     """Draw what each further sensor, or sum of money, buys."""
-    import matplotlib
-    from matplotlib.figure import Figure
-
-    with matplotlib.rc_context(settings()):
-        figure = Figure(figsize=(4.6, 3))
+    with _styled(4.6, 3) as figure:
         _draw_budget(figure.subplots(), plan.curve)
     return figure
 
@@ -176,16 +180,12 @@ def estimate_figure(plan: Any, estimate: Any) -> Figure:
     The map shows each node's peak. Under it, the readings at the four nodes where they change most
     stand against the model's prediction of them. Save the result with its ``savefig`` method.
     """
-    import matplotlib
-    from matplotlib.figure import Figure
-
     peaks = estimate.field.max(axis=1)
     sources = list(estimate.sources[:_SOURCES_LISTED]) if estimate.detected else []
     read = readings_by_node(estimate)
     drawn = list(read)[:_SENSORS_DRAWN]
 
-    with matplotlib.rc_context(settings()):
-        figure = Figure(figsize=(10, 7), dpi=150)
+    with _styled(10, 7, dpi=150) as figure:
         top, bottom = figure.subfigures(2, 1, height_ratios=[5, 2], squeeze=False)[:, 0]
         map_ax, source_ax = top.subplots(1, 2, width_ratios=[5, 2])
         likeliest = likeliest_sources(estimate) if estimate.detected else []
@@ -228,11 +228,7 @@ def readings_by_node(estimate: Any) -> dict[str, DataFrame]:
 
 def sensor_figure(readings: DataFrame, name: str, noise: float) -> Figure:
     """Draw one node's readings against the model's prediction of them."""
-    import matplotlib
-    from matplotlib.figure import Figure
-
-    with matplotlib.rc_context(settings()):
-        figure = Figure(figsize=(3.8, 2.1))
+    with _styled(3.8, 2.1) as figure:
         _draw_readings(figure.subplots(), readings, name, noise)
     return figure
 

@@ -1,7 +1,5 @@
 """A plan in money, people and hours, for a printout and for a report."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 

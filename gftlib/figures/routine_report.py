@@ -1,5 +1,7 @@
 """The account of a routine plan, and of a state: worded once, for the report and the printout."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -11,7 +13,7 @@ import numpy as np
 from gftlib._common import some
 from gftlib.figures import pages
 from gftlib.figures.livemap import Scene, report_map
-from gftlib.figures.pages import Section, count, percent
+from gftlib.figures.pages import LIKELY, Section, count, sampled
 from gftlib.figures.style import ESTIMATE, MEASUREMENT
 
 if TYPE_CHECKING:
@@ -19,13 +21,13 @@ if TYPE_CHECKING:
 
     from gftlib.signals import RoutinePlan, State
 
-LIKELY = 0.5  # the chance from which a node is called low
 _POSSIBLE, _SURE = 0.1, 0.9
 _MOST_VALUES = 300_000  # in each field of a map, which then shows the latest steps
 _MOST_CHARTS, _MOST_POINTS = 60, 400
+_ROWS_PRINTED = 10
 
 
-def sites_sections(plan: "RoutinePlan", installed: Sequence[str]) -> list[Section]:
+def _sites(plan: RoutinePlan, installed: Sequence[str]) -> list[Section]:
     """The sites, what each buys, and what was assumed."""
     curve, unit = plan.curve, plan.unit
     errors, costs = curve["error"], curve.get("cost")
@@ -44,7 +46,12 @@ def sites_sections(plan: "RoutinePlan", installed: Sequence[str]) -> list[Sectio
     return [Section("", [opening], columns, rows), Section("What was assumed", plan.assumptions)]
 
 
-def sites_page(plan: "RoutinePlan", sections: list[Section], files: Mapping[str, str]) -> str:
+def sites_text(plan: RoutinePlan, installed: Sequence[str]) -> str:
+    """Those sections for a terminal."""
+    return "\n\n".join(section.text() for section in _sites(plan, installed))
+
+
+def sites_page(plan: RoutinePlan, installed: Sequence[str], files: Mapping[str, str]) -> str:
     """Those sections as a page, with a map of what stays uncertain."""
     before, after = plan.spread([])[:, None], plan.spread(plan.sensors)[:, None]
     label, rows = f"Standard deviation ({plan.unit})", list(map(plan.network.index, plan.sensors))
@@ -53,16 +60,14 @@ def sites_page(plan: "RoutinePlan", sections: list[Section], files: Mapping[str,
     scenes = [scene, replace(scene, name="With no sensors", field=before, sensors=())]
     figure = report_map(plan.network, np.zeros(1), scenes, f"How uncertain the {plan.signal} is.")
     title = f"Where to measure {plan.signal}"
-    first, *rest = (section.html() for section in sections)
+    first, *rest = (section.html() for section in _sites(plan, installed))
     parts = [pages.heading(title, 1), pages.provenance(plan, files), first, figure, *rest]
     return pages.page(title, "".join(parts))
 
 
-def state_sections(
-    plan: "RoutinePlan", state: "State", nodes: "DataFrame", threshold: float, clock: pages.Clock
-) -> list[Section]:
-    """The findings, the first of which is the headline. ``nodes`` is the state's summary."""
-    unit, nodes = plan.unit, nodes[: len(plan.network.junctions)]
+def _state(plan: RoutinePlan, state: State, threshold: float, clock: pages.Clock) -> list[Section]:
+    """The findings, the first of which is the headline."""
+    unit, nodes = plan.unit, state.summary(threshold)[: len(plan.network.junctions)]
     chances = nodes["chance_below"]
     nodes = nodes[chances >= _POSSIBLE].sort_values(
         ["chance_below", "hours_below"], ascending=False
@@ -83,7 +88,7 @@ def state_sections(
         title = "Unexplained: the model cannot give these readings"
     columns = ["Node", "Chance", "Hours below", f"Lowest ({unit})", "Water age (h)"]
     rows = [
-        (n.node, percent(min(n.chance_below, 0.995)), f"{n.hours_below:g}", f"{n.lowest:.2f}")
+        (n.node, sampled(n.chance_below), f"{n.hours_below:g}", f"{n.lowest:.2f}")
         + (f"{n.age_h:.0f}",)
         for n in nodes.itertuples()
     ]
@@ -105,17 +110,24 @@ def state_sections(
     return [*sections, Section("What was assumed", plan.assumptions)]
 
 
+def state_text(plan: RoutinePlan, state: State, threshold: float, origin: datetime | None) -> str:
+    """Those sections for a terminal, with the doubts and the first rows of each table."""
+    clock = pages.clock_of(plan.network, origin, printed=True)
+    headline, *rest = _state(plan, state, threshold, clock)
+    top = [f"{headline.title}.", *(f"DOUBT: {text}" for text in state.doubts), *headline.sentences]
+    return "\n\n".join(["\n".join(top), *(section.text(_ROWS_PRINTED) for section in rest)])
+
+
 def state_page(
-    plan: "RoutinePlan",
-    state: "State",
-    sections: list[Section],
+    plan: RoutinePlan,
+    state: State,
     threshold: float,
     origin: datetime | None,
     notices: Iterable[str],
     files: Mapping[str, str],
 ) -> str:
     """Those sections as a page, with the doubts, a live map and a chart of each sensor."""
-    headline, *rest = sections
+    headline, *rest = _state(plan, state, threshold, pages.clock_of(plan.network, origin))
     sensors = dict(list(state.readings.groupby("node", sort=False)))
     charts = [
         _chart(plan, state, node, read) for node, read in list(sensors.items())[:_MOST_CHARTS]
@@ -135,9 +147,9 @@ def state_page(
 
 
 def _state_map(
-    plan: "RoutinePlan",
-    state: "State",
-    sensors: Mapping[str, "DataFrame"],
+    plan: RoutinePlan,
+    state: State,
+    sensors: Mapping[str, DataFrame],
     threshold: float,
     origin: datetime | None,
 ) -> str:
@@ -169,7 +181,7 @@ def _state_map(
     return report_map(plan.network, times, scenes, caption, time=now, dates=dates)
 
 
-def _chart(plan: "RoutinePlan", state: "State", node: str, read: "DataFrame") -> str:
+def _chart(plan: RoutinePlan, state: State, node: str, read: DataFrame) -> str:
     """One sensor's chart as SVG, which is far quicker to make than a matplotlib figure."""
     row, thin = plan.network.index(node), slice(None, None, len(state.times) // _MOST_POINTS + 1)
     hours, read = state.times / 3600, read[:: len(read) // _MOST_POINTS + 1]

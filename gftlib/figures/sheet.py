@@ -10,22 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gftlib._common import some
-from gftlib.figures import plots
+from gftlib.figures import pages, plots
 from gftlib.figures.livemap import Scene, report_map
 from gftlib.figures.maps import ordinal, rows_of
-from gftlib.figures.pages import (
-    Clock,
-    Section,
-    about,
-    clock_of,
-    count,
-    heading,
-    page,
-    paragraph,
-    percent,
-    provenance,
-    warning,
-)
+from gftlib.figures.pages import LIKELY, Clock, Section, about, clock_of, count, percent, sampled
 from gftlib.figures.pictures import picture
 from gftlib.figures.reports import blind_scene, blind_spots
 from gftlib.figures.style import CONCENTRATION
@@ -35,7 +23,6 @@ if TYPE_CHECKING:
 
     from gftlib.monitoring import Count, Findings
 
-_LIKELY = 0.5  # the chance from which a thing is called likely
 _LEAST_SUSPECT = 0.005  # a smaller probability would print as 0%
 _LEAST_CHANGE = 0.1  # in a node's chance: two samples of fields may differ by less through luck
 _ROWS_PRINTED = 5
@@ -95,18 +82,18 @@ def sheet_page(
     title = _headline(estimate, clock)
     opening, *others = _sections(findings, clock)
     parts = [
-        heading(title, 1),
-        *map(warning, estimate.doubts),
+        pages.heading(title, 1),
+        *map(pages.warning, estimate.doubts),
         opening.html(),
-        *(warning(notice) for notice in notices if notice not in estimate.doubts),
-        provenance(plan, files),
+        *(pages.warning(notice) for notice in notices if notice not in estimate.doubts),
+        pages.provenance(plan, files),
         *(section.html() for section in others),
-        heading("The map"),
+        pages.heading("The map"),
         _map(findings, clock, dated=start is not None),
         *_sensors(plan, estimate, tags, clock),
         blind_spots(plan).html(),
     ]
-    return page(f"{title}: {plan.network.name}", "".join(parts))
+    return pages.page(f"{title}: {plan.network.name}", "".join(parts))
 
 
 def sheet_text(findings: Findings, start: datetime | None) -> str:
@@ -169,7 +156,7 @@ def _people(findings: Findings, clock: Clock) -> Iterator[str]:
     named = nodes[nodes["name"] != ""].sort_values("chance", ascending=False, kind="stable")
     if len(named):
         at_risk = named.dropna(subset="arrival").itertuples()
-        names = [f"{row.name} ({_chance(row.chance)})" for row in at_risk]
+        names = [f"{row.name} ({sampled(row.chance)})" for row in at_risk]
         yield f"Named customers at risk: {some(names, 10) or 'none'}."
     if findings.what_if:
         yield f"This forecast is a what-if. It assumes {_closures(findings, clock)}."
@@ -226,7 +213,7 @@ def _clearing(findings: Findings, clock: Clock) -> str:
         text += f", but may not be even by {end}."
     else:
         text += f", and very likely by {clock(latest)}."
-    holding = nodes["node"][np.isinf(nodes["clear"]) & (nodes["chance"] >= _LIKELY)]
+    holding = nodes["node"][np.isinf(nodes["clear"]) & (nodes["chance"] >= LIKELY)]
     if len(holding):
         text += f" It likely remains at {some(list(holding))}, and may come back from there."
     return text
@@ -235,7 +222,7 @@ def _clearing(findings: Findings, clock: Clock) -> str:
 def _customers(findings: Findings, clock: Clock) -> Iterator[Section]:
     nodes, now = findings.nodes, findings.estimate.observed_until
     # Nodes that serve nobody come last, and before them those that are less likely than not.
-    keys = (-nodes["chance"], nodes["arrival"], nodes["chance"] < _LIKELY, nodes["people"] == 0)
+    keys = (-nodes["chance"], nodes["arrival"], nodes["chance"] < LIKELY, nodes["people"] == 0)
     nodes = nodes.iloc[np.lexsort(keys)]
 
     def listing(title: str, sentence: str, part: DataFrame, *times: str) -> Section:
@@ -244,7 +231,7 @@ def _customers(findings: Findings, clock: Clock) -> Iterator[Section]:
         rows = [
             (
                 *_who(row),
-                _chance(row.chance),
+                sampled(row.chance),
                 *(_when(getattr(row, t), clock) for t in times),
                 f"{row.peak:.2f}",
             )
@@ -286,16 +273,11 @@ def _what_if(findings: Findings, clock: Clock) -> Iterator[Section]:
         both = nodes.assign(before=without.nodes["chance"])
         both["saved"] = (both["before"] - both["chance"]) * both["people"]
         changed = ((both["before"] - both["chance"]).abs() >= _LEAST_CHANGE) & ~both["cut_off"]
+        both["effect"] = np.where(both["before"] > both["chance"], "spared", "exposed")
+        both = both[changed].sort_values("saved", key=lambda saved: -saved.abs(), kind="stable")
         rows = [
-            (
-                *_who(row),
-                "spared" if row.before > row.chance else "exposed",
-                _chance(row.before),
-                _chance(row.chance),
-            )
-            for row in both[changed]
-            .sort_values("saved", key=lambda s: -s.abs(), kind="stable")
-            .itertuples()
+            (*_who(row), row.effect, sampled(row.before), sampled(row.chance))
+            for row in both.itertuples()
         ]
         columns = ["Node", "People", "Effect", "Chance without", "Chance with"]
         yield Section("What the closure would do", sentences, columns, rows)
@@ -306,9 +288,8 @@ def _what_if(findings: Findings, clock: Clock) -> Iterator[Section]:
             f"The closed links cut off {whom if len(dry) else 'nobody'} from every supply. "
             "Customers may also lose pressure, or run dry once a tank is empty."
         )
-        yield Section(
-            "Who is cut off", [sentence], ["Node", "People"], [*map(_who, dry.itertuples())]
-        )
+        rows = list(map(_who, dry.itertuples()))
+        yield Section("Who is cut off", [sentence], ["Node", "People"], rows)
 
 
 def _suspects(estimate: Any, clock: Clock) -> Iterator[Section]:
@@ -322,12 +303,9 @@ def _suspects(estimate: Any, clock: Clock) -> Iterator[Section]:
             for place, (node, chance, start) in enumerate(suspects)
             if chance >= _LEAST_SUSPECT or place == 0
         ]
-        title = (
-            f"Suspects for the {ordinal(number)} source" if estimate.suspects[1:] else "Suspects"
-        )
-        yield Section(
-            title, [caveat] * (number == 1), ["Source", "Probability", "Likely start"], rows
-        )
+        which = f" for the {ordinal(number)} source" if estimate.suspects[1:] else ""
+        columns = ["Source", "Probability", "Likely start"]
+        yield Section(f"Suspects{which}", [caveat] * (number == 1), columns, rows)
     if nodes := estimate.next_samples():
         advice = f"Samples taken now would tell most at: {', '.join(nodes)}."
     elif estimate.observed_until > estimate.times[-1]:
@@ -351,11 +329,6 @@ def _range(number: Count) -> str:
 
 def _who(row: Any) -> tuple[str, str]:
     return f"{row.node} ({row.name})" if row.name else row.node, f"{row.people:,.0f}"
-
-
-def _chance(chance: float) -> str:
-    """It comes from a sample of about a hundred fields, which cannot show a certainty."""
-    return percent(min(max(chance, 0.005), 0.995))
 
 
 def _when(time: float, clock: Clock) -> str:
@@ -386,10 +359,8 @@ def _map(findings: Findings, clock: Clock, dated: bool) -> str:
         f"Chance of passing {findings.threshold:g} mg/L": nodes[["chance"]],
         "Chance of being the source": nodes[["source_chance"]],
     }
-    if findings.what_if and findings.what_if.without:
-        chances["Chance of passing it without the closure"] = findings.what_if.without.nodes[
-            ["chance"]
-        ]
+    if without := findings.what_if and findings.what_if.without:
+        chances["Chance of passing it without the closure"] = without.nodes[["chance"]]
     scenes = [
         plume,
         replace(still, name="Peak concentration", estimate=nodes[["peak"]].to_numpy()),
@@ -423,7 +394,7 @@ def _sensors(plan: Any, estimate: Any, tags: Mapping[str, str], clock: Clock) ->
     ]
     columns = ["Node", "Readings", "Latest", "Misfit"]
     yield Section("Readings against the model", [sentence], columns, rows).html()
-    yield paragraph(
+    yield pages.paragraph(
         f"Dots are readings, and dashes the prediction. Time is in hours from {clock(0)}."
     )
     charts = [
@@ -435,4 +406,6 @@ def _sensors(plan: Any, estimate: Any, tags: Mapping[str, str], clock: Clock) ->
     ]
     yield f'<div class="charts">{"".join(charts)}</div>'
     if len(read) > len(charts):
-        yield paragraph(f"The {len(charts)} that changed most are drawn. The table has them all.")
+        yield pages.paragraph(
+            f"The {len(charts)} that changed most are drawn. The table has them all."
+        )

@@ -51,10 +51,8 @@ def random_network(
     >>> random_network(seed=0)
     <Network 'random network 0': 102 nodes, 125 links>
     """
-    junctions, reservoirs = (
-        check_whole("junctions", junctions),
-        check_whole("reservoirs", reservoirs),
-    )
+    junctions = check_whole("junctions", junctions)
+    reservoirs = check_whole("reservoirs", reservoirs)
     if junctions < max(3, reservoirs):
         raise ValueError(
             f"junctions must be at least 3 and no fewer than reservoirs, not {junctions}."

@@ -3,7 +3,7 @@
 import difflib
 import os
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -132,7 +132,7 @@ def varied(network: Network, **changes: Any) -> Network:
     return replace(network, variations=replace(network.variations, **changes))
 
 
-def node_rows(network: Network, nodes: Sequence[str] | None) -> NDArray:
+def node_rows(network: Network, nodes: Iterable[str] | None) -> NDArray:
     """The rows of these nodes; all rows for None."""
     if nodes is None:
         return np.arange(len(network.nodes))

@@ -41,7 +41,8 @@ class Impacts:
 
     def cost(self, sensors: Iterable[str], objective: str = "time") -> float:
         """The mean harm over all events, undetected ones included: what a placement minimises."""
-        return float(self._by_event(_as_list(sensors), check_objective(objective)).mean())
+        rows = node_rows(self.network, sensors)
+        return float(self._by_event(rows, check_objective(objective)).mean())
 
     def score(self, sensors: Iterable[str]) -> dict[str, float]:
         """The four objectives of the Battle of the Water Sensor Networks.
@@ -50,17 +51,17 @@ class Impacts:
         (m³) are means over those events alone, and NaN if there is none: a layout that detects
         little can do well on them, so read them beside ``detected``.
         """
-        sensors = _as_list(sensors)
-        seen = self._by_event(sensors, "missed") == 0
+        rows = node_rows(self.network, sensors)
+        seen = self._by_event(rows, "missed") == 0
         means = {
-            name: float(self._by_event(sensors, name)[seen].mean()) if seen.any() else np.nan
+            name: float(self._by_event(rows, name)[seen].mean()) if seen.any() else np.nan
             for name in OBJECTIVES[:3]
         }
         return {"detected": float(seen.mean()), **means}
 
-    def _by_event(self, sensors: list[str], objective: str) -> NDArray:
+    def _by_event(self, rows: NDArray, objective: str) -> NDArray:
         # Harm only grows with time, so the first sensor to see an event has the least.
-        at_sensors = self.harm[objective][:, node_rows(self.network, sensors)]
+        at_sensors = self.harm[objective][:, rows]
         return np.minimum(at_sensors.min(axis=1, initial=np.inf), self.undetected[objective])
 
 
@@ -68,10 +69,6 @@ def check_objective(objective: str) -> str:
     if objective not in OBJECTIVES:
         raise ValueError(f"objective is {objective!r}: choose from {', '.join(OBJECTIVES)}.")
     return objective
-
-
-def _as_list(nodes: Iterable[str]) -> list[str]:
-    return [nodes] if isinstance(nodes, str) else list(nodes)
 
 
 def measure_impacts(
@@ -159,10 +156,9 @@ def harm_tables(
     (events, rows, steps), never = dirty, len(times)
     drawn = demands[rows, steps]
     alarms, exposed = np.full((2, len(starts), len(people) + 1), never)
-    np.minimum.at(alarms.ravel(), events * alarms.shape[1] + rows, steps)
-    np.minimum.at(
-        exposed.ravel(), events * alarms.shape[1] + rows, np.where(drawn > 0, steps, never)
-    )
+    places = events * alarms.shape[1] + rows
+    np.minimum.at(alarms.ravel(), places, steps)
+    np.minimum.at(exposed.ravel(), places, np.where(drawn > 0, steps, never))
 
     def so_far(amounts: NDArray) -> NDArray:
         totals = np.bincount(events * (never + 1) + steps, amounts, len(starts) * (never + 1))

@@ -68,24 +68,17 @@ def place_for_detection(
     >>> impacts.cost(best) <= impacts.cost(quick) < impacts.cost([])
     True
     """
+    time_limit = check_number("time_limit", time_limit, positive=True)
     methods: dict[str, Callable[[sparse.csr_array, Sites], list[int]]] = {
-        "mip": partial(
-            mixed_integer, time_limit=check_number("time_limit", time_limit, positive=True)
-        ),
+        "mip": partial(mixed_integer, time_limit=time_limit),
         "greedy": greedy,
         "genetic": partial(genetic, seed=seed),
     }
     if method not in methods:
         raise ValueError(f"method is {method!r}: choose from {', '.join(methods)}.")
     savings = impacts.undetected[check_objective(objective)][:, None] - impacts.harm[objective]
-    sites = Sites(
-        impacts.network,
-        count,
-        installed=installed,
-        allowed=allowed,
-        forbidden=[node for node in forbidden if node not in installed],
-        costs=costs,
-        budget=budget,
+    sites = _sites(
+        impacts.network, count, installed, allowed, forbidden, costs=costs, budget=budget
     )
     return [impacts.network.nodes[row] for row in methods[method](sparse.csr_array(savings), sites)]
 
@@ -110,20 +103,25 @@ def place_by_topology(
     3
     """
     network = load_network(network)
-    sites = Sites(
-        network,
-        count,
-        installed=installed,
-        allowed=allowed,
-        forbidden=[node for node in forbidden if node not in installed],
-        costs=costs,
-        budget=budget,
-    )
+    sites = _sites(network, count, installed, allowed, forbidden, costs=costs, budget=budget)
     size = len(network.nodes)
     origins = np.linspace(0, size - 1, min(size, _MOST_ORIGINS)).round().astype(int)
     hops = csgraph.dijkstra(network.adjacency(), indices=origins, unweighted=True)
     savings = (size - hops).clip(0)  # a site in another component saves nothing
     return [network.nodes[row] for row in greedy(sparse.csr_array(savings), sites)]
+
+
+def _sites(
+    network: Network,
+    count: int | None,
+    installed: Sequence[str],
+    allowed: Sequence[str] | None,
+    forbidden: Sequence[str],
+    **money: Any,
+) -> Sites:
+    """The usual rules, but that an installed sensor may stand at a forbidden site."""
+    barred = [node for node in forbidden if node not in installed]
+    return Sites(network, count, installed=installed, allowed=allowed, forbidden=barred, **money)
 
 
 def greedy(savings: sparse.csr_array, sites: Sites) -> list[int]:
@@ -152,10 +150,8 @@ def _exchanges(chosen: list[int], sites: Sites, gains: Gains) -> Iterator[list[i
     bought = chosen[len(sites.installed) :]
     pairs = combinations(bought[-_MOST_PAIRED:], 2)
     for sold in [*combinations(bought, 1), *pairs]:
-        kept, others = (
-            [row for row in chosen if row not in sold],
-            np.setdiff1d(sites.candidates, sold),
-        )
+        kept = [row for row in chosen if row not in sold]
+        others = np.setdiff1d(sites.candidates, sold)
         for for_money in (True, False):
             yield sites.extend(kept, gains, for_money=for_money, among=others)[0]
 
@@ -228,11 +224,7 @@ def mixed_integer(savings: sparse.csr_array, sites: Sites, time_limit: float) ->
         [reached <= above @ reached + offers @ chosen, *limits],
     )
     data, chain, inverse = problem.get_problem_data(cp.HIGHS)
-    options = {
-        "mip_rel_gap": 0.0,
-        "mip_feasibility_tolerance": 1e-9,
-        "time_limit": float(time_limit),
-    }
+    options = {"mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-9, "time_limit": time_limit}
     # Solved in steps, since cvxpy's own solve() makes a mere warning of the time limit.
     solution = chain.invert(chain.solve_via_data(problem, data, solver_opts=options), inverse)
     if solution.status != cp.OPTIMAL:
