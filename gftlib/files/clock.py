@@ -90,12 +90,11 @@ def written_zone(
 ) -> tzinfo:
     """Return the zone that a file names for these times. It may be an abbreviation such as CEST."""
     bare = name.strip("() ")
+    english = bare.upper().replace("MEZ", "CET").replace("MESZ", "CEST")
     moments = stamps_at(np.array([wall.min(), wall.max()])).to_pydatetime()
     usual = _abbreviations([local, *map(ZoneInfo, _USUAL_ZONES)], moments[0].year)
     try:
-        zone = usual.get(bare.upper().replace("MEZ", "CET").replace("MESZ", "CEST")) or zone_named(
-            bare
-        )
+        zone = usual.get(english) or zone_named(bare)
     except ValueError:
         raise ValueError(
             f"{where}: the time zone {name[:40]!r} is not known. Name the place that uses it "

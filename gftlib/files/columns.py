@@ -98,11 +98,12 @@ def tidied(table: Table, time_column: str | None, naming: Naming, found: Remarks
     chosen = [i for i, heading in enumerate(table.header) if heading == time_column]
     time = [*chosen, *_time_kinds(table, naming), 0][0]
     # A row that opens with # is a reading if it has a time, and is no site's row struck out.
-    labels, struck = set(table.columns[0]), np.zeros(len(table.lines), dtype=bool)
-    hashed = [label for label in labels if label[:1] == "#" and not naming.knows(label)]
-    for row in np.flatnonzero(pd.Index(table.columns[0]).isin(list(filter(is_comment, hashed)))):
-        cells = table.row(int(row))[1]
-        struck[row] = not _is_figure(cells[time]) or cells[0].lstrip("# ") in labels
+    first, struck = table.columns[0], np.zeros(len(table.lines), dtype=bool)
+    hashed = np.flatnonzero(first.astype("U1") == "#")
+    labels = set(first) if hashed.size else set()
+    comments = {text for text in set(first[hashed]) if is_comment(text) and not naming.knows(text)}
+    for row in (row for row in hashed if first[row] in comments):
+        struck[row] = not _is_figure(table.columns[time][row]) or first[row].lstrip("# ") in labels
     if struck.all():
         raise ValueError("there are no rows under the header, but for comments")
     table = table.set_aside(struck)
@@ -131,15 +132,12 @@ def _as_units(cells: list[str], time: int, naming: Naming) -> list[str]:
     """In a row of units, put in brackets the ones that are not known here, to mark them as such."""
     if not any(map(words.unit_of, cells)) and words.companion(cells[time]) != ("units", ""):
         return cells
-    unknown = {
-        cell for cell in cells if words.without_generalities(cell) and not words.companion(cell)
-    }
-    unknown -= {
-        cells[time],
-        *filter(naming.knows, cells),
-        *(c for c in cells if c.lower() in words.GAPS),
-    }
-    return [f" ({cell.strip('()[]')})" if cell in unknown else cell for cell in cells]
+
+    def is_unknown(cell: str) -> bool:
+        known = cell == cells[time] or cell.lower() in words.GAPS or naming.knows(cell)
+        return bool(words.without_generalities(cell)) and not (known or words.companion(cell))
+
+    return [f" ({cell.strip('()[]')})" if is_unknown(cell) else cell for cell in cells]
 
 
 def _with_notes(table: Table, under: list[list[str]], time: int) -> Table:

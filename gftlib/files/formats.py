@@ -7,6 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from fnmatch import fnmatchcase
@@ -18,7 +19,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gftlib._common import check_memory, decode
+from gftlib._common import check_memory, clock, decode
 from gftlib.files import times, words
 from gftlib.files.remarks import Remarks
 
@@ -299,10 +300,8 @@ def split_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
 def _first_rows(rows: Iterable[Row]) -> list[Row]:
     """The rows among which the header must be. One that cannot be split ends them."""
     first: list[Row] = []
-    try:
+    with suppress(ValueError):
         first.extend(islice(trimmed(rows), MAX_TITLE_ROWS + 2))
-    except ValueError:
-        return first
     return first
 
 
@@ -405,6 +404,5 @@ def _text(value: object) -> str:
     if isinstance(value, datetime):  # stored in days, which leaves it a little off the second
         return str((value + timedelta(seconds=0.5)).replace(microsecond=0))
     if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+        return clock(value.total_seconds())
     return str(value)

@@ -126,9 +126,8 @@ class Naming:
     def leaves_out(self, label: str) -> bool:
         name = self.split(label)[0]
         forms = {label, name, unprotect(words.split_unit(label)[0])} if self.ignore else ()
-        return bool(self.tags and not name and words.split_unit(label)[0]) or any(
-            map(self.ignores, forms)
-        )
+        unlisted = self.tags and not name and words.split_unit(label)[0]  # its tag has an empty ID
+        return bool(unlisted) or any(map(self.ignores, forms))
 
 
 def suggest(heading: str, nodes: list[str]) -> str:
@@ -155,7 +154,7 @@ def read_node_list(path: str | os.PathLike[str], nodes: Sequence[str]) -> list[s
     over. Of a table, only the column under a heading such as "Node ID" is read.
     """
     find, found = node_finder(nodes), []
-    try:
+    with reported(f"{os.fspath(path)}: "):
         rows = _read_rows(path, find)
         for number, cells in _under_heading(rows, find):
             for cell in cells:
@@ -169,8 +168,6 @@ def read_node_list(path: str | os.PathLike[str], nodes: Sequence[str]) -> list[s
                 found += list(filter(None, named))
         if not found:
             raise ValueError("it lists no node: put one ID on each line")
-    except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from None
     return list(dict.fromkeys(found))
 
 
@@ -215,10 +212,8 @@ def read_tags(path: str | os.PathLike[str]) -> dict[str, str]:
     tags: dict[str, str] = {}
     with reported(f"{os.fspath(path)}: ") as found:
         table, columns = _headed_table(path, ["tag", "node"], found)
-        ids = [table.columns[i] for i in columns["node"]]
-        for row, (tag, *nodes) in enumerate(
-            zip(table.columns[columns["tag"][0]], *ids, strict=True)
-        ):
+        cells = [table.columns[i] for i in columns["tag"][:1] + columns["node"]]
+        for row, (tag, *nodes) in enumerate(zip(*cells, strict=True)):
             node = unprotect(next(filter(None, nodes), ""))
             if tag.strip("#") and tags.setdefault(unprotect(tag), node) != node:
                 found.faults.add_cell(table.place(row), tag, "already has another node: keep one")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, date, timedelta, timezone, tzinfo
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -58,8 +59,9 @@ _RESPELLINGS = [
         r"^(.* \d\d?) (\d\d:\d\d:\d\d(?: [a-z]+)?) (\d{4})$": r"\1 \3 \2",
     }.items()
 ]
-_PLAIN_ISO = re.compile(r"(19|20|21)\d\d-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?")
+_PLAIN_ISO = re.compile(r"(?:19|20|21)\d\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?")
 _EMPTY_TIME = re.compile(r" 00:00:00 (?=\d)")  # a spreadsheet's, on a date that a time follows
+_PART_OF_A_DAY = re.compile(r"0([.,]\d+)?")  # as a spreadsheet stores a time
 _YEARS = range(1900, 2200)
 _MANY_TIMES = 8  # so many numbers seldom all look like times of day by chance
 
@@ -111,10 +113,8 @@ def joined(columns: list[NDArray[np.object_]], headings: list[str]) -> NDArray[n
         else:
             if is_part[3] and all(cell.isdigit() and len(cell) < 3 for cell in cells):
                 cells = cells + ":00"
-            elif all(re.fullmatch(r"0([.,]\d+)?", cell) for cell in cells) and not words.ZONE.match(
-                heading
-            ):
-                seconds = [round(float(cell.replace(",", ".")) * DAY) for cell in cells]  # of a day
+            elif not words.ZONE.match(heading) and all(map(_PART_OF_A_DAY.fullmatch, cells)):
+                seconds = [round(float(cell.replace(",", ".")) * DAY) for cell in cells]
                 cells = np.array([str(timedelta(seconds=count)) for count in seconds], dtype=object)
             elif words.ZONE.fullmatch(heading):  # an offset, whose sign may be missing
                 cells = np.array([re.sub(r"^(?=\d)", "+", cell) for cell in cells], dtype=object)
@@ -140,7 +140,8 @@ def read_times(
     """
     index, texts = pd.factorize(cells)
     rows = np.unique(index, return_index=True)[1]
-    blank = np.array([len(text) < 9 and text.casefold() in words.GAPS for text in texts])
+    blank = np.fromiter(map(len, texts), int, len(texts)) < 9  # so long ones need no closer look
+    blank[blank] = [text.casefold() in words.GAPS for text in texts[blank]]
     for i in np.flatnonzero(blank):
         problem = "leaves these readings with no time. Add it or delete the row"
         found.faults.add_cell(place(rows[i]), texts[i], problem, int((index == i).sum()))
@@ -168,11 +169,9 @@ def read_times(
         return Times(TIME_OF_DAY, past_midnight(seconds, series, found))
     if looks_like_date(first) or ":" in first:
         wall, written = _read_stamps(texts, place_of_text, options, found)
-        hours = wall % DAY // 3600
-        if (
-            hours.max() == 12
-            and (back := np.flatnonzero((np.diff(wall) < 0) & (np.diff(hours) == -11))).size
-        ):
+        back = np.flatnonzero(np.diff(wall) < 0)
+        back = back[wall[back] % DAY // 3600 - wall[back + 1] % DAY // 3600 == 11]
+        if back.size and (wall % DAY).max() // 3600 == 12:
             found.doubts.add(f"{place_of_text(back[0] + 1)}: 1 o'clock follows 12. Add AM and PM")
         if any(written):
             offsets = clock.written_offsets(wall, written, options.zone, place_of_text, found)
@@ -186,7 +185,7 @@ def read_times(
         return times
     if times.zone:
         return Times(TIMESTAMP, times.seconds, options.zone or UTC)
-    if not (times.seconds % DAY).any() and not any(":" in text for text in texts):
+    if not any(":" in text for text in texts) and not (times.seconds % DAY).any():
         found.doubts.add(f"{place(0)}: the dates have no time of day, so each is read as midnight")
     zone = options.zone
     if options.written_zone:
@@ -324,9 +323,8 @@ def kind_of(cell: str, headed: bool = False) -> str | None:
 
 def is_zone(cell: str, heading: str) -> bool:
     """Tell a cell that is a zone and no more. A district, too, may be called WEST."""
-    about_time = cell not in ("WEST", "WET", "EST") and not words.PERSON.search(
-        words.plain(heading)
-    )
+    initials = words.PERSON.search(words.plain(heading))
+    about_time = cell not in ("WEST", "WET", "EST") and not initials
     return words.zone_in(cell, about_time) == cell or bool(re.fullmatch(r"[-+]\d\d:\d\d", cell))
 
 
@@ -356,9 +354,15 @@ def split_clock(cell: str) -> tuple[str, float, str]:
         raise ValueError("is not a valid time: correct it")
     hour = int(hours) % 12 + 12 * (half.lower() == "p") if half else int(hours)
     zone = "" if zone in (None, "h", "hrs", "Uhr", "uur") else zone
-    zone = zone or ("" if found[0][-1].isdigit() else words.zone_in(found[0]))  # as in "6:10 (UTC)"
-    day = re.sub(r"(?<=\d)[tT_]$|,?( (at|à|um|om|-))? *$", "", cell[: found.start()])
-    return day, hour * 3600 + int(minutes) * 60 + second, zone
+    if not zone and not found[0][-1].isdigit():  # as in "6:10 (UTC)"
+        zone = words.zone_in(found.string[found.end(3 if seconds else 2) :])
+    return _bare_date(cell[: found.start()]), hour * 3600 + int(minutes) * 60 + second, zone
+
+
+@lru_cache(4096)
+def _bare_date(text: str) -> str:
+    """Take off what joins a date to its time, such as T or "at"."""
+    return re.sub(r"(?<=\d)[tT_]$|,?( (at|à|um|om|-))? *$", "", text)
 
 
 def _read_stamps(

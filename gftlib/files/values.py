@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +63,11 @@ class ValueOptions:
     missing: Collection[str] = ()
     good: Collection[str] = ()
     unit: Unit | None = None  # of the values that state none
+
+    @cached_property
+    def gaps(self) -> set[str]:
+        """The cells that mark a gap, in lower case."""
+        return GAPS | {word.strip().casefold() for word in self.missing}
 
 
 class Cells(NamedTuple):
@@ -186,11 +192,8 @@ def _judge_remarks(
     prose = words.NOTE.fullmatch(words.plain(heading))
     like_another = texts.str.replace(r"\d", "0", regex=True).duplicated()  # as serial numbers are
     for row, text in texts[~like_another | texts.str.match("[<>≤≥]")].items():
-        word, verdict, unit = (
-            words.folded(text),
-            words.verdict_of(text, heading),
-            words.unit_in(text),
-        )
+        word, unit = words.folded(text), words.unit_in(text)
+        verdict = words.verdict_of(text, heading)
         failed = _FAILURE_IN_PROSE.search(word) and (prose or " " not in text)
         other = re.search(r"\b(blank|spiked?)\b", word) or prose and re.search(r"\d:\d\d", text)
         if verdict is not None and Verdict.GOOD < verdict < Verdict.BAD and of_one:
@@ -243,9 +246,7 @@ def _read_track(
 
     def cells_in(column: int, among: NDArray[np.intp]) -> Cells:
         cells = np.asarray(table.columns[column])[among]
-        return read_cells(
-            cells, lambda i: table.place(among[i], column), options.decimal, options.missing, found
-        )
+        return read_cells(cells, lambda i: table.place(among[i], column), options, found)
 
     verdict = np.full(len(rows), Verdict.GOOD, dtype=np.int8)
     for column in channel.companions.get("flags", []) + channel.companions.get("remarks", []):
@@ -311,8 +312,7 @@ def _holds_only_words(
     cells = table.columns[column][rows]
     if any(letter.isdigit() for cell in cells for letter in cell):
         return False
-    gaps = GAPS | {word.strip().casefold() for word in options.missing}
-    texts = [cell for cell in pd.unique(cells) if cell.casefold() not in gaps]
+    texts = [cell for cell in pd.unique(cells) if cell.casefold() not in options.gaps]
     if not texts or any(map(words.verdict_of, texts)):
         return False
     found.faults.add(
@@ -358,24 +358,21 @@ def _refuse_lone_extremes(
                     found.faults.add_cell(place, str(cell), problem, count)
 
 
-def read_cells(
-    column: NDArray, place: Place, decimal: str | None, missing: Collection[str], found: Remarks
-) -> Cells:
+def read_cells(column: NDArray, place: Place, options: ValueOptions, found: Remarks) -> Cells:
     """Read a column of text or of numbers. Each distinct text is read once."""
     if column.dtype != object:
         count = len(column)
         return Cells(column.astype(float), np.zeros(count, bool), np.full(count, np.nan), set())
     index, texts = pd.factorize(column)
-    values = words.plain_numbers(texts, decimal)
+    values = words.plain_numbers(texts, options.decimal)
     below, sizes, units = np.zeros(len(texts), bool), np.full(len(texts), np.nan), set()
-    gaps = GAPS | {word.strip().casefold() for word in missing}
     if (unusual := np.flatnonzero(np.isnan(values))).size:
         _, firsts, counts = np.unique(index, return_index=True, return_counts=True)
     for i in unusual:
-        if texts[i].casefold() in gaps:
+        if texts[i].casefold() in options.gaps:
             continue
         try:
-            values[i], verdict, unit = _read_cell(texts[i], decimal)
+            values[i], verdict, unit = _read_cell(texts[i], options.decimal)
         except ValueError as error:
             found.faults.add_cell(place(firsts[i]), texts[i], str(error), counts[i])
             continue
@@ -385,7 +382,7 @@ def read_cells(
         if unit:
             sizes[i] = unit.size
             units.add(unit)
-    if codes := [word.replace(",", ".") for word in missing]:
+    if codes := [word.replace(",", ".") for word in options.missing]:
         values[np.isin(values, words.plain_numbers(np.array(codes, dtype=object), "."))] = np.nan
     return Cells(values[index], below[index], sizes[index], units)
 
@@ -410,11 +407,8 @@ def _read_cell(text: str, decimal: str | None) -> tuple[float, Verdict, Unit | N
         raise
     except ValueError as error:
         raise ValueError(f"{error}{_GAP_ADVICE}") from None
-    return (
-        value,
-        Verdict.ABOVE if sign[:1] in (">", "≥") else Verdict.BELOW if sign else Verdict.GOOD,
-        unit,
-    )
+    verdict = Verdict.ABOVE if sign[:1] in (">", "≥") else Verdict.BELOW if sign else Verdict.GOOD
+    return value, verdict, unit
 
 
 def usual_codes(values: NDArray[np.float64], unit_sizes: NDArray | float = 1) -> NDArray[np.bool_]:
@@ -461,10 +455,8 @@ def doubt_values(names: list[str], tracks: list[Track], place: Place, found: Rem
     peaks = [np.nanmax(track.values, initial=0) for track in tracks]
     runner_up, highest = sorted([0, *peaks])[-2:]
     for name, (rows, values, _), peak in zip(names, tracks, peaks, strict=True):
-        ordered, others = (
-            np.sort(values[~np.isnan(values)]),
-            runner_up if peak == highest else highest,
-        )
+        ordered = np.sort(values[~np.isnan(values)])
+        others = runner_up if peak == highest else highest
         if len(ordered) < _ENOUGH:
             continue
         low, tenth, odd = ordered[0], ordered[len(ordered) // 10], {}

@@ -183,6 +183,7 @@ _DATE_ORDERS = {
 }
 
 
+@lru_cache(4096)
 def zone_in(text: str, about_time: bool = True) -> str:
     """Return the time zone that a text names. WEST or BST is one only in a text about time.
 
