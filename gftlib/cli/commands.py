@@ -86,9 +86,8 @@ def place(options: argparse.Namespace) -> str:
         raise ValueError("--budget needs --costs, a table with the columns node and cost.")
     if options.sensors is None and options.budget is None:
         raise ValueError("give the number of sensors with --sensors, or --costs and a --budget.")
-    network = gftlib.load_network(
-        options.network, epanet=options.epanet, for_events=not options.signal
-    )
+    for_events = not options.signal
+    network = gftlib.load_network(options.network, epanet=options.epanet, for_events=for_events)
     sites: dict[str, Any] = {
         "installed": node_ids(options.installed, network),
         "allowed": node_ids(options.allowed, network) or None,
@@ -97,7 +96,7 @@ def place(options: argparse.Namespace) -> str:
         "budget": options.budget,
     }
     nodes = places(network, options.crs) if options.summary else None  # a wrong --crs stops it now
-    make_plan = _place_routine if options.signal else _place_for_events
+    make_plan = _place_for_events if for_events else _place_routine
     result = make_plan(options, network, sites, nodes)
     return json.dumps(result) if options.json else f"{result}\n\n{wrote(options)}"
 
@@ -114,12 +113,11 @@ def _place_routine(
         nodes = outputs.ranked(nodes, plan.sensors, installed)
         write_node_table(options.summary, nodes.assign(spread=plan.spread(plan.sensors).round(4)))
     if options.report:
-        _write_page(
-            options.report, gftlib.figures.sites_page(plan, installed, files_named(options))
-        )
-    return (
-        outputs.routine_json(plan) if options.json else gftlib.figures.sites_text(plan, installed)
-    )
+        page = gftlib.figures.sites_page(plan, installed, files_named(options))
+        _write_page(options.report, page)
+    if options.json:
+        return outputs.routine_json(plan)
+    return gftlib.figures.sites_text(plan, installed)
 
 
 def _place_for_events(
@@ -163,10 +161,8 @@ def recover(options: argparse.Namespace) -> str:
     people = read_people(options.people, plan.nodes) if options.people else None
     tags = read_tags(options.tags) if options.tags else {}
     tables = read_tables(options, plan, tags)
-    origin, read_as = (
-        time_zero(options, plan, tables["readings"]),
-        tables["readings"].attrs["read_as"],
-    )
+    origin = time_zero(options, plan, tables["readings"])
+    read_as = tables["readings"].attrs["read_as"]
     files = files_named(options) | {"Read as": read_as}
     estimate = _recover_state if signal else _recover_event
     result = estimate(options, plan, _Known(tables, closed, people, tags, origin, nodes, files))

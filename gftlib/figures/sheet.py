@@ -288,8 +288,8 @@ def _what_if(findings: Findings, clock: Clock) -> Iterator[Section]:
             f"The closed links cut off {whom if len(dry) else 'nobody'} from every supply. "
             "Customers may also lose pressure, or run dry once a tank is empty."
         )
-        rows = list(map(_who, dry.itertuples()))
-        yield Section("Who is cut off", [sentence], ["Node", "People"], rows)
+        served = list(map(_who, dry.itertuples()))
+        yield Section("Who is cut off", [sentence], ["Node", "People"], served)
 
 
 def _suspects(estimate: Any, clock: Clock) -> Iterator[Section]:
