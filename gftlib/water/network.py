@@ -3,7 +3,7 @@
 import difflib
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gftlib._common import decode, notify, some
+from gftlib._common import decode, no_notices, notify, require, some
 from gftlib.water.epanet import (
     FOOT,
     Code,
@@ -58,6 +58,10 @@ class Variations:
     #: a row for each time that a link is held, whatever its controls say: the link, the start and
     #: the stop in s on the model's clock, and 1 if it is held open or 0 if shut
     holds: NDArray | None = None
+
+    def arrays(self) -> dict[str, NDArray]:
+        """Those that make a change, by name, as a plan stores them."""
+        return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,7 +127,12 @@ class Network:
         return adjacency_matrix(self.link_nodes, len(self.nodes))
 
 
-def node_rows(network: Network, nodes: Sequence[str] | None) -> NDArray:
+def varied(network: Network, **changes: Any) -> Network:
+    """A copy with these fields of its :class:`Variations` replaced."""
+    return replace(network, variations=replace(network.variations, **changes))
+
+
+def node_rows(network: Network, nodes: Iterable[str] | None) -> NDArray:
     """The rows of these nodes; all rows for None."""
     if nodes is None:
         return np.arange(len(network.nodes))
@@ -133,11 +142,13 @@ def node_rows(network: Network, nodes: Sequence[str] | None) -> NDArray:
     return np.array([network.index(node) for node in nodes], dtype=int)
 
 
-def load_network(source: Any, *, epanet: str | None = None) -> Network:
+def load_network(source: Any, *, epanet: str | None = None, for_events: bool = True) -> Network:
     """Load a network that WNTR ships (by name), an .inp file (by path) or a WNTR model.
 
     The file's own chemistry is kept for :func:`~gftlib.water.simulate_quality` and routine plans.
-    A contamination event starts in clean water, and a NetworkNotice says what it sets aside.
+    A contamination event starts in clean water, and a NetworkNotice says what it sets aside,
+    unless ``for_events`` is False.
+
     EPANET 2.2, the version in WNTR, runs it, or 2.3 where 2.2 cannot. Their flows differ on some
     models; ``epanet`` ("2.2" or "2.3") insists on one.
 
@@ -151,14 +162,14 @@ def load_network(source: Any, *, epanet: str | None = None) -> Network:
         from gftlib.water.wntr_models import model_text
 
         text, notes = model_text(source)
-        return _parse(text, Path(source.name or "WNTR model").name, epanet, notes)
+        return _parse(text, Path(source.name or "WNTR model").name, epanet, notes, for_events)
     path = Path(os.path.expanduser(source))
     if os.path.isfile(path):
-        return parse_network(_read_file(path), path.name, epanet=epanet)
+        return _parse(_read_file(path), path.name, epanet, [], for_events)
     shipped = sorted((package_folder("wntr") / "library" / "networks").glob("*.inp"))
     for file in shipped:
         if file.stem.lower() == str(source).lower():
-            return parse_network(decode(file.read_bytes()), file.stem, epanet=epanet)
+            return _parse(decode(file.read_bytes()), file.stem, epanet, [], for_events)
     fault = "is a folder" if os.path.isdir(path) else "does not exist"
     raise NetworkError(
         f"The network file {str(source)!r} {fault}. Give the path of an .inp file, or one of "
@@ -200,14 +211,36 @@ def parse_network(text: str, name: str = "network", *, epanet: str | None = None
     ... Units LPS''').volumes.round(1)
     array([15.7])
     """
-    return _parse(text, name, epanet, [])
+    return _parse(text, name, epanet, [], for_events=True)
 
 
-def _parse(text: str, name: str, epanet: str | None, notes: list[str]) -> Network:
+def restore_network(
+    name: str, text: str, versions: Collection[str], points: NDArray, changes: Mapping[str, NDArray]
+) -> Network:
+    """A network from what a plan stores of it, with all the checks that a user's own file gets.
+
+    ``points`` are its coordinates, and ``changes`` the arrays of its variations.
+    """
+    require(isinstance(name, str) and isinstance(text, str), "network")
+    require(versions and set(versions) <= {"2.2", "2.3"}, "epanet")
+    with no_notices():
+        network = parse_network(text, name, epanet=min(versions) if len(versions) == 1 else None)
+    require(points.shape == network.coordinates.shape, "coordinates")
+    links, tanks = len(network.links), network.kinds.count("tank")
+    sizes = {"demands": len(network.junctions), "roughness": links, "levels": tanks}
+    for kind, part in changes.items():
+        if kind == "holds":
+            require(part.shape[1:] == (4,) and np.isin(part[:, 0], np.arange(links)).all(), kind)
+        else:  # the swings are for any number of hours
+            require(part.shape == (sizes.get(kind, part.size or 1),), f"varied_{kind}")
+    return varied(replace(network, coordinates=points), **changes)
+
+
+def _parse(text: str, name: str, epanet: str | None, notes: list[str], for_events: bool) -> Network:
     """Read a model, and give one notice: these notes, and whatever else there is to say."""
     inp = read_inp(text, name)
     screen(inp)
-    notes = [*notes, *remarks_on(inp), *mend(inp)]
+    notes = [*notes, *remarks_on(inp, for_events), *mend(inp)]
     if needs_epanet23(inp):
         if epanet == "2.2":
             notes.append("It needs EPANET 2.3, but 2.2 runs it, as asked.")
