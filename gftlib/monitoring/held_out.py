@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gftlib._common import in_parallel, progress_bar
+from gftlib._common import HOUR, in_parallel, progress_bar
 from gftlib.files import Series
 from gftlib.monitoring.events import Harm, Places
 from gftlib.monitoring.inference import (
@@ -99,7 +99,7 @@ class HeldOut:
         ``error_if_seen`` is the mean squared relative error of the events that they see.
         """
         left = {kind: harm.left(rows) for kind, harm in self.harms.items()}
-        seen, hours = left["missed"] == 0, left["time"] / settings.HOUR
+        seen, hours = left["missed"] == 0, left["time"] / HOUR
         energies = self.harms["error"].undetected.astype(float)
         caught = energies @ seen / (energies.sum() or 1.0)
         table = {

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import ThreadpoolController
 
-from gftlib._common import some
+from gftlib._common import HOUR, some
 from gftlib.files import Log, Series, as_log, open_archive
 from gftlib.monitoring.inference import (
     Calibration,
@@ -119,7 +119,7 @@ class Plan:
             f"raises the alarm at a sensor. Sensors are read every {self.times[1] / 60:g} minutes, "
             "and never fail.",
             "Exposure stops at the alarm. An event with no alarm is followed until hour "
-            f"{self.times[-1] / settings.HOUR:g} of the run.",
+            f"{self.times[-1] / HOUR:g} of the run.",
             f"The network serves {self.people.sum():,.0f} people, {given}reckoned at 757 litres "
             "(200 US gallons) of demand a day for each. By that rule a factory counts as many.",
         ]

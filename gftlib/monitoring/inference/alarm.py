@@ -9,9 +9,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from gftlib._common import DAY, HOUR
 from gftlib.files.health import Outage
 from gftlib.monitoring.inference import settings
-from gftlib.monitoring.inference.settings import DAY, HOUR, WEEK
+from gftlib.monitoring.inference.settings import WEEK
 
 _RUNS = (2, 4, 8, 16)  # readings in a row whose sum is tested, as well as each one alone
 _FRONT = 3 * HOUR  # a plume takes at most this long to rise

@@ -12,12 +12,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from gftlib._common import notify, some
+from gftlib._common import DAY, HOUR, notify, some
 from gftlib.files import Log, Series
 from gftlib.files.health import Outage, freezes, without
 from gftlib.monitoring.inference import settings
 from gftlib.monitoring.inference.alarm import Signal, above_noise
-from gftlib.monitoring.inference.settings import DAY, HOUR
 
 Logs = Mapping[str, Series]
 

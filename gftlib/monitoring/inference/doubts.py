@@ -8,13 +8,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gftlib._common import some
+from gftlib._common import HOUR, some
 from gftlib.monitoring.inference import settings
 from gftlib.monitoring.inference.alarm import Incident
 from gftlib.monitoring.inference.model import assess, error_variance
 from gftlib.monitoring.inference.posterior import Mixture
 from gftlib.monitoring.inference.problem import Estimator, Problem
-from gftlib.monitoring.inference.settings import HOUR
 from gftlib.monitoring.inference.window import Window
 from gftlib.water import Closed
 

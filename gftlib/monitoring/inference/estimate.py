@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gftlib._common import check_number, check_whole
+from gftlib._common import HOUR, check_number, check_whole
 from gftlib.monitoring.inference import settings
 from gftlib.monitoring.inference.alarm import Signal, find_incidents
 from gftlib.monitoring.inference.crew import best_sites
@@ -25,7 +25,7 @@ from gftlib.monitoring.inference.posterior import Mixture, infer
 from gftlib.monitoring.inference.problem import Estimator, Problem
 from gftlib.monitoring.inference.records import Records
 from gftlib.monitoring.inference.sensor_faults import out_of_service, sensor_doubts
-from gftlib.monitoring.inference.settings import HOUR, Calibration
+from gftlib.monitoring.inference.settings import Calibration
 from gftlib.monitoring.inference.window import choose_window, schedule_end
 
 _LEAST_CHANCE = 1e-4  # a source less likely than this is not listed

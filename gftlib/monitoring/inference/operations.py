@@ -13,10 +13,9 @@ from itertools import groupby, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from gftlib._common import in_parallel, some
+from gftlib._common import GOLDEN, HOUR, in_parallel, some
 from gftlib.files import Series
 from gftlib.monitoring.inference import settings
-from gftlib.monitoring.inference.settings import HOUR
 from gftlib.monitoring.inference.window import Days, Draw, Window
 from gftlib.water import Hydraulics, HydraulicsError, Network, cut_off, varied, with_holds
 
@@ -99,7 +98,7 @@ def as_operated(
         order = np.argsort(-chances, kind="stable")[: np.count_nonzero(chances)]
         suspects = [list(shifts)[place] for place in order]
         # Steps of the golden ratio share the draws evenly, and any first few of them too.
-        turns = np.arange(len(base)) * (math.sqrt(5) - 1) / 2 % 1
+        turns = np.arange(len(base)) * GOLDEN % 1
         chosen = np.searchsorted(chances[order].cumsum() / chances.sum(), turns)
         closed = rerun(base, [[suspects[place]] for place in chosen])
         scatter = _scatter(closed, misses)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gftlib._common import GOLDEN
 from gftlib.monitoring.inference import settings
 from gftlib.monitoring.inference.model import doses, error_variance
 from gftlib.monitoring.inference.posterior import Mixture
@@ -15,7 +16,6 @@ _NINETY = 1.645  # standard deviations either side of a 90% interval
 _SAMPLES = 96  # about this many: a whole number for each draw
 _FAINT = 0.05  # times the noise: lower values are dropped from a plume as it spreads
 _NEGLIGIBLE = 1e-5  # a hypothesis less likely than this is left out of the mean
-_GOLDEN = 0.618034  # multiples of it spread evenly over [0, 1), in no order
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,7 +148,7 @@ def _sample_injections(
     nodes = np.empty((count, len(mixtures)), int)
     injected = np.empty((count, len(mixtures), problem.bins), np.float32)
     for number, mixture in enumerate(mixtures):
-        marks = (0.5 + np.arange(count) * _GOLDEN * (number + 1)) % 1
+        marks = (0.5 + np.arange(count) * GOLDEN * (number + 1)) % 1
         picks = np.searchsorted(mixture.weights.cumsum()[:-1], marks)
         sources = mixture.hypotheses.sources[picks]
         nodes[:, number] = problem.sources[sources]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gftlib._common import check_memory, in_parallel
+from gftlib._common import HOUR, check_memory, in_parallel
 from gftlib.monitoring.inference import settings
 from gftlib.monitoring.inference.alarm import Signal
 from gftlib.monitoring.inference.records import MEMBERS, Records, fit_draws
@@ -187,6 +187,6 @@ def check_size(days: Days, window: Window, readings: int) -> None:
     check_memory(
         days.count * (operator + 2000 * readings),
         f"An estimate from {readings:,} readings, for {len(network.nodes):,} nodes over "
-        f"{(window.end - window.start) / settings.HOUR:,.0f} h,",
+        f"{(window.end - window.start) / HOUR:,.0f} h,",
         remedy,
     )

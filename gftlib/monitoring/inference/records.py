@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gftlib._common import notify, some
+from gftlib._common import HOUR, notify, some
 from gftlib.files import Series
 from gftlib.monitoring.inference import settings
 from gftlib.monitoring.inference.operations import Scatter, as_operated, redrawn
-from gftlib.monitoring.inference.settings import HOUR
 from gftlib.monitoring.inference.window import Days, Draw, Window
 from gftlib.water import Hydraulics, Network, varied
 

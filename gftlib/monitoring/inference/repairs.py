@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gftlib._common import HOUR
 from gftlib.monitoring.inference import settings
 from gftlib.monitoring.inference.model import log_density, tempered
 from gftlib.monitoring.inference.problem import Problem
 from gftlib.monitoring.inference.search import rough_fits
-from gftlib.monitoring.inference.settings import HOUR
 from gftlib.monitoring.inference.window import Readings
 
 _FEWEST = 6  # readings: fewer show no fault of a sensor

@@ -5,13 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gftlib._common import some
+from gftlib._common import DAY, HOUR, some
 from gftlib.files import Series
 from gftlib.files.health import Outage, outage_doubts, silences
 from gftlib.monitoring.inference import settings
 from gftlib.monitoring.inference.alarm import Signal, find_incidents
 from gftlib.monitoring.inference.background import noise_in
-from gftlib.monitoring.inference.settings import DAY, HOUR
 
 Signals = Mapping[str, Signal]
 

@@ -7,7 +7,9 @@ code that uses them. So do the rules of policy: how alarms are grouped, and wher
 
 from typing import NamedTuple
 
-HOUR, DAY, WEEK = 3600, 86400, 604800  # s
+from gftlib._common import DAY, HOUR
+
+WEEK = 7 * DAY
 
 # The injection, before any reading. A spread is that of a natural logarithm.
 TYPICAL_LENGTH = 2 * HOUR  # a tanker or a backflow runs for hours, not minutes or days

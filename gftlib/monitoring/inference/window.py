@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gftlib._common import no_notices
+from gftlib._common import DAY, HOUR, no_notices
 from gftlib.monitoring.inference import settings
 from gftlib.monitoring.inference.alarm import Incident, Signal
-from gftlib.monitoring.inference.settings import DAY, HOUR, WEEK
+from gftlib.monitoring.inference.settings import WEEK
 from gftlib.water import (
     Hydraulics,
     HydraulicsError,

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import gftlib
 from gftlib.monitoring.trials import relative_error
 
 
@@ -33,3 +34,17 @@ def test_a_faulty_sensor_is_named_and_the_event_still_recovered(plan, event, fau
     assert estimate.explained and len(estimate.suspects) == 1
     assert spill.node in dict(estimate.sources[:3])
     assert relative_error(truth, estimate.field) < 0.4
+
+
+@pytest.mark.slow
+def test_a_silent_sensor_does_not_rule_out_the_source_that_fits_the_others(uncalibrated):
+    """Other sources fit these readings roughly, with no fault at all."""
+    network = gftlib.load_network("Net3")
+    sensors = ["213", "147", "253", "35", "15", "103", "217", "203", "239", "113"]
+    plan = gftlib.plan_sensors(network, 10, installed=sensors, progress=False)
+    (truth,) = gftlib.simulate(network, [gftlib.Injection("159", 7200, 7200, 10.0)])
+    readings = truth[[network.index(node) for node in sensors]]
+    readings[sensors.index("203")] = 0
+    estimate = plan.estimate(np.random.default_rng(0).normal(readings, 0.05))
+    assert dict(estimate.sources).get("159", 0) > 0.05
+    assert any("203 may be dead" in doubt for doubt in estimate.doubts)
