@@ -25,7 +25,7 @@ class Case(NamedTuple):
     kind: str
     events: int
     records: bool = False
-    told: bool = False  # whether the estimate is told which link is closed
+    told: bool = False  # whether the estimate is told which link is closed, or sensor is dead
     dead: bool = False  # whether a sensor in the plume reads only noise
 
 
@@ -87,9 +87,11 @@ def score_events(case: Case, trials: Trials, plan: Plan) -> pd.DataFrame:
     """One row for each event."""
     rows = [plan.nodes.index(node) for node in plan.sensors]
     readings, scores = trials.readings(rows, dead=case.dead), {}
+    if case.dead and case.told:
+        readings[(readings != trials.readings(rows)).any(axis=2)] = np.nan
     # In the order of their first alarms, so that events which share a window follow one another.
     arrivals = (trials.fields[:, rows].max(axis=1) > DETECTABLE).argmax(axis=1)
-    days = np.arange(case.events) // TOGETHER * (case.records or case.told)
+    days = np.arange(case.events) // TOGETHER * (case.records or case.told and not case.dead)
     for number in np.lexsort([arrivals, days]).tolist():
         truth, true = trials.fields[number], {dose.node for dose in trials.events[number]}
         records = trials.records(number) if case.records else {}

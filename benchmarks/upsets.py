@@ -11,6 +11,7 @@ SENSORS = ["213", "147", "253", "35", "15", "103", "217", "203", "239", "113"]
 CASES = {
     "An ordinary real day": Case("Net3", 10, "real day", 96),
     "One dead sensor": Case("Net3", 10, "real day", 96, dead=True),
+    "Told which sensor": Case("Net3", 10, "real day", 96, dead=True, told=True),
     "An upset day, readings alone": Case("Net3", 10, "upset day", 96),
     "Told the closure": Case("Net3", 10, "upset day", 32, told=True),
     "Given the records": Case("Net3", 10, "upset day", 32, records=True),
@@ -22,8 +23,9 @@ These are held-out events on Net3, made and read as for [unseen events](#unseen-
 stand at {", ".join(SENSORS)}. An **upset day** is a real day with
 one busy link shut throughout, and everyone still supplied. Each {TOGETHER} events share a day,
 so the last two rows rest on few closures; they use the first events of the row above. A **dead
-sensor** is one of those in the plume, taken at random, and reads only its noise. The predictive
-check and the odds of a fault were chosen on other events.
+sensor** is one of those in the plume, taken at random, and reads only its noise. An estimate that
+is told which one leaves its readings out, so that row shows the best that finding it could do. The
+predictive check and the odds of a fault were chosen on other events.
 
 Only the events that raised an alarm count. The error is pooled, with a 90% bootstrap interval over
 the days. **Misled** counts the explained answers that give a wrong source over {SURE:.0%}, and
