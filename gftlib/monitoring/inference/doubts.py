@@ -133,8 +133,8 @@ def blind_spots(
     idle = {"sensor": [nodes[row] for row in estimator.sensors[~working]], "link": list(closed)}
     missing = [f"{kind}{'s' * (len(ids) > 1)} {some(ids)}" for kind, ids in idle.items() if ids]
     doubt = (
-        f"Without {' and '.join(missing)}, {1 - left.mean():.0%} of spills go unseen, in place of "
-        f"{1 - usual.mean():.0%}."
+        f"Without {' and '.join(missing)}, the share of spills that go unseen is "
+        f"{1 - left.mean():.0%}, in place of {1 - usual.mean():.0%}."
     )
     if len(lost):
         doubt += f" Those at {some([nodes[row] for row in lost], 10)} lose most of their cover."
