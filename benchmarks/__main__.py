@@ -18,7 +18,7 @@ NEED_DATA = ("routine", "field", "backgrounds")
 
 OPENING = """# Benchmarks
 
-`python tasks.py benchmarks` measures everything here and rewrites this page, in about three hours.
+`python tasks.py benchmarks` measures everything here and rewrites this page, in about four hours.
 Name sections to redo only those: {sections}.
 
 `--networks FILE …` adds `.inp` files to the accuracy and scale tables. The rows for networks that

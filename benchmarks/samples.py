@@ -84,7 +84,7 @@ def measure() -> str:
     columns = zip(ways, table.mean(axis=0), gains.mean(axis=0), resamples.T, strict=True)
     return "".join(
         f"| {name} | {count:.1f} | {first:.0%} | {chance:.0%} | {gain:+.0f} "
-        f"({np.quantile(means, 0.05):+.0f} to {np.quantile(means, 0.95):+.0f}) |\n"
+        f"({np.quantile(means, 0.05):+z.0f} to {np.quantile(means, 0.95):+.0f}) |\n"
         for name, (count, first, chance), gain, means in columns
     )
 

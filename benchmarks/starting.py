@@ -8,7 +8,7 @@ import tempfile
 from statistics import median
 from time import perf_counter
 
-REPEATS = 5
+REPEATS = 3
 WNTR = (
     "import wntr; wntr.sim.EpanetSimulator(wntr.network.WaterNetworkModel('Net3'))"
     ".run_sim(file_prefix='unit')"
