@@ -1,7 +1,10 @@
 """The events that a plan is made for, and the harm that each does before each node sees it.
 
-The kinds of harm are those of ``detection``, and one more. An event that no sensor sees is missing
-from the recovered field, so its "error" is its whole energy, the sum of its squared concentrations.
+The kinds of harm are those of ``detection``, and one more. An event's energy is the sum of its
+squared concentrations. Its "error" is all of that energy, E, if no sensor sees it, and otherwise a
+share q of the energy P up to the alarm. So a sensor at j saves, by (4) of Chapter 10,
+
+    s_ij = E_i − q P_ij
 """
 
 import math
@@ -19,6 +22,7 @@ from gftlib.water.transport import Pulses, bin_width
 STEADY, MASS_RATE, FADING = range(3)
 _STRENGTHS = 5, 20  # mg/L at the peak
 _LENGTHS = 1800, 6 * 3600  # s
+_LOST = 0.5  # q, a rule of thumb: the share of a plume's past that an estimate gets wrong
 _FLOOR = 0.003  # mg/L: fainter values are dropped from a plume as it spreads
 _BATCH = 4_000_000  # nodes × steps × events that are tabulated at once
 
@@ -92,11 +96,13 @@ def tabulate(
     parts: dict[str, list[Harm]] = {kind: [] for kind in kinds}
     for batch in np.split(np.arange(len(events.starts)), range(size, len(events.starts), size)):
         plumes = [events.plume(operator, event) for event in batch]
-        dirty = [places[values > threshold] for places, values in plumes]
-        owners = np.repeat(np.arange(len(batch)), list(map(len, dirty)))
-        cells = owners, *np.divmod(np.concatenate(dirty, dtype=int), len(times))
-        tables = harm_tables(cells, events.starts[batch], times, demands, people)
-        tables["error"] = tables["missed"] * [[values @ values] for _, values in plumes]
+        owners = np.repeat(np.arange(len(batch)), [len(places) for places, _ in plumes])
+        places, values = map(np.concatenate, zip(*plumes, strict=True))
+        dirty = values > threshold
+        cells = owners[dirty], *np.divmod(places[dirty].astype(int), len(times))
+        tables = harm_tables(cells, values[dirty], events.starts[batch], times, demands, people)
+        energies = np.bincount(owners, values**2, len(batch))[:, None]
+        tables["error"] = np.where(tables["missed"], energies, _LOST * tables["energy"])
         for kind, harms in parts.items():
             table = tables[kind].astype(np.float32)
             savings = sparse.csr_array(table[:, -1:] - table[:, :-1])

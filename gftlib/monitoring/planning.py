@@ -32,13 +32,10 @@ from gftlib.water.transport import (
 )
 
 if TYPE_CHECKING:
-    from scipy import sparse
-
     from gftlib.monitoring.events import Events, Harm
     from gftlib.monitoring.held_out import Case
 
 _SCORED = ("error", "missed", "population", "time")  # the kinds of harm in a plan's scores
-_LEFT_BY_A_SIGHT = 0.1  # q, a heuristic: the share of a squared error that one more sensor leaves
 _TEST_DAYS = 20
 _CASES_A_DAY = 4  # enough to leave a few dozen, where the sensors see only half of the energy
 _FIRST_TEST_DAY = 1000  # its number among the draws: far past any that the estimator uses
@@ -159,14 +156,14 @@ def plan_sensors(
     simulate = partial(_simulate, days, model.times, objective, noise, demands, served)
     with progress_bar(len(events) + 1, "step", progress) as bar, threadpool_limits(1):
         results = in_parallel(simulate, enumerate(events), n_jobs, bar.update)
-        draws, harms, cases = zip(*results, strict=True)
+        kept, harms, cases = zip(*results, strict=True)
+        draws = [draw for draw in kept if draw]
         _give_notices(draws)
         training = Harm.joined([day[objective] for day in harms[: days.count]])
-        choose = _least_error if objective == "error" else detection.greedy
-        rows = choose(training.savings, sites)
+        rows = detection.greedy(training.savings, sites)
         bar.update()
     estimator = Estimator(days, np.array(rows), entries, noise, model.times)
-    estimator.keep(whole, list(draws[: days.count]))
+    estimator.keep(whole, draws)
 
     missed = np.concatenate([day["missed"].left(rows)[:, -1] for day in harms])
     exposed = np.concatenate([day["population"].undetected for day in harms])
@@ -251,8 +248,8 @@ def _simulate(
     demands: NDArray,
     people: NDArray,
     task: "tuple[int, Events]",
-) -> "tuple[Draw, dict[str, Harm], list[Case]]":
-    """One day's draw, the harm of its events and, on a test day, a few of them to estimate."""
+) -> "tuple[Draw | None, dict[str, Harm], list[Case]]":
+    """The harm of a day's events, with a training day's draw or a test day's cases to estimate."""
     from gftlib.monitoring.events import tabulate
     from gftlib.monitoring.held_out import Case
 
@@ -262,27 +259,16 @@ def _simulate(
     operator = Pulses(draw.hydraulics, draw.decay_per_day)
     kinds = _SCORED if testing else {objective, "missed", "population"}
     harms = tabulate(operator, events, kinds, settings.DETECTABLE * noise, demands, people)
-    if not testing or not harms["error"].undetected.any():
+    if not testing:
         return draw, harms, []
+    if not harms["error"].undetected.any():
+        return None, harms, []
     energies, rng = (
         harms["error"].undetected.astype(float),
         np.random.default_rng([days.seed, 3, day]),
     )
     picks = rng.choice(len(energies), _CASES_A_DAY, p=energies / energies.sum())
-    return draw, harms, [Case(events.sources[i], events.plume(operator, i)) for i in picks]
-
-
-def _least_error(energies: "sparse.csr_array", sites: Sites) -> list[int]:
-    """Choose greedily for the least Σ_e E_e qⁿ, equation (4) of Chapter 10.
-
-    Event e has the energy E_e, and n sensors see it. The table holds E_e at each node that does.
-    """
-
-    def gains(chosen: list[int]) -> NDArray:
-        sights = (energies[:, chosen] > 0).sum(axis=1)
-        return _LEFT_BY_A_SIGHT**sights @ energies
-
-    return sites.choose(gains)
+    return None, harms, [Case(events.sources[i], events.plume(operator, i)) for i in picks]
 
 
 def _give_notices(draws: Sequence[Draw]) -> None:

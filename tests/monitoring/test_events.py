@@ -17,9 +17,12 @@ def test_the_sparse_tables_agree_with_whole_fields_from_epanet(town):
     impacts = detection.measure_impacts(town, spills, fields)
     customers = detection.customer_demands(model), detection.people_from_demand(model)
     harms = tabulate(Pulses(model), drawn, [*impacts.harm, "error"], 0.3, *customers)
-    assert harms.pop("error").undetected == pytest.approx(
-        np.square(fields).sum(axis=(1, 2)), rel=1e-3
-    )
+    error = harms.pop("error")
+    assert error.undetected == pytest.approx(np.square(fields).sum(axis=(1, 2)), rel=1e-3)
+    for field, savings in zip(fields, error.savings.toarray(), strict=True):
+        dirty, energy = field * (field > 0.3), np.square(field).sum()
+        past = np.array([np.square(dirty[:, : np.argmax(row > 0) + 1]).sum() for row in dirty])
+        assert savings == pytest.approx((energy - past / 2) * dirty.any(axis=1), abs=1e-3 * energy)
     for kind, harm in harms.items():
         expected = [impacts.cost(town.nodes[5 : 5 + count], kind) for count in range(16)]
         assert harm.left(range(5, 20)).mean(axis=0) == pytest.approx(expected, rel=1e-3)

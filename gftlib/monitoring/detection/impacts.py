@@ -128,8 +128,9 @@ def measure_impacts(
     tables = {name: np.empty((shape[0], shape[1] + 1)) for name in OBJECTIVES}
     for event, (start, field) in enumerate(zip(starts, each_field, strict=True)):
         dirty = np.nonzero(field[None] > threshold)
-        for name, table in harm_tables(dirty, np.array([start]), times, demands, people).items():
-            tables[name][event] = table[0]
+        found = harm_tables(dirty, field[None][dirty], np.array([start]), times, demands, people)
+        for name, table in tables.items():
+            table[event] = found[name][0]
     harm = {name: table[:, :-1] for name, table in tables.items()}
     return Impacts(network, harm, {name: table[:, -1] for name, table in tables.items()})
 
@@ -147,11 +148,16 @@ def people_from_demand(hydraulics: Hydraulics) -> NDArray:
 
 
 def harm_tables(
-    dirty: Sequence[NDArray], starts: NDArray, times: NDArray, demands: NDArray, people: NDArray
+    dirty: Sequence[NDArray],
+    values: NDArray,
+    starts: NDArray,
+    times: NDArray,
+    demands: NDArray,
+    people: NDArray,
 ) -> dict[str, NDArray]:
     """Events × (nodes + 1): the harm when each node raises the alarm and, last, if none does.
 
-    ``dirty`` gives the event, the row and the step of every value that is contaminated.
+    ``dirty`` gives the event, the row and the step of each of the contaminated ``values``.
     """
     (events, rows, steps), never = dirty, len(times)
     drawn = demands[rows, steps]
@@ -169,6 +175,7 @@ def harm_tables(
         "time": (np.append(times, times[-1]) - starts[:, None]).clip(0),
         "population": so_far(people[rows] * (exposed[events, rows] == steps)),
         "volume": so_far(drawn * times[1]),
+        "energy": so_far(np.square(values)),
         "missed": (np.arange(never + 1) == never)[None].astype(float),
     }
     return {name: np.take_along_axis(each, alarms, axis=1) for name, each in histories.items()}

@@ -15,6 +15,7 @@ from gftlib.monitoring.inference.problem import Problem
 _NINETY = 1.645  # standard deviations either side of a 90% interval
 _SAMPLES = 96  # about this many: a whole number for each draw
 _FAINT = 0.05  # times the noise: lower values are dropped from a plume as it spreads
+_BLOCK = 20_000  # places whose samples are sorted at once, to bound the memory
 _NEGLIGIBLE = 1e-5  # a hypothesis less likely than this is left out of the mean
 
 
@@ -66,8 +67,9 @@ def recover_plume(problem: Problem, mixtures: Sequence[Mixture], noise: float) -
         field = _mean_field(problem, nodes, plain, blended, noise)
         sources, places, table = _sample_fields(mixtures, nodes, plain, read, noise)
         each_draw, sample = np.split(table, [problem.draws])
-        spread = _spread(mixtures[0], each_draw, sample, noise)
-        below.ravel()[places], above.ravel()[places] = spread
+        for block in (slice(first, first + _BLOCK) for first in range(0, len(places), _BLOCK)):
+            spread = _spread(mixtures[0], each_draw[:, block], sample[:, block], noise)
+            below.ravel()[places[block]], above.ravel()[places[block]] = spread
 
     # Where a sensor reads at a report time, it knows ε too: the reading beats the model.
     values, errors = readings.values[direct], np.maximum(readings.noise[direct], noise)
@@ -135,7 +137,8 @@ def _sample_fields(
         reached[places] = True
     columns = reached.cumsum() - 1
     table = np.zeros((len(fields), reached.sum()), np.float32)
-    for row, (places, values) in zip(table, fields, strict=True):
+    for row in table[::-1]:  # each field is let go as the table takes it
+        places, values = fields.pop()
         row[columns[places]] = values
     return sources, np.flatnonzero(reached), table
 

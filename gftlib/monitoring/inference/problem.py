@@ -15,7 +15,6 @@ from gftlib.monitoring.inference.records import MEMBERS, Records, fit_draws
 from gftlib.monitoring.inference.window import Days, Draw, Readings, Window, gather, on_grid
 from gftlib.water import Closed, varied, with_closures, with_holds
 from gftlib.water.transport import (
-    MOST_READINGS,
     QUALITY_STEP,
     Pulses,
     Responses,
@@ -23,7 +22,7 @@ from gftlib.water.transport import (
     trace_back,
 )
 
-_MEMORY = 1_100_000_000  # bytes: past this, a problem keeps fewer draws
+_MEMORY = 1_000_000_000  # bytes: past this, a problem keeps fewer draws
 _FEWEST_DRAWS = 6
 
 
@@ -126,7 +125,7 @@ class Estimator:
         least = settings.DETECTABLE * self.noise / settings.TYPICAL_STRENGTH
         shares = np.zeros(len(self.listed))
         for source in range(len(shares)):
-            matrix = responses.matrix(source, len(starts))[1]
+            matrix = responses.matrix(source, len(starts), np.ones(len(points[0]), bool))[1]
             sums = np.pad(matrix.cumsum(axis=1), ((0, 0), (1, 0)))
             shares[source] = (sums[:, stops] - sums[:, starts] > least).any(axis=0).mean()
         return shares
@@ -178,9 +177,6 @@ class Estimator:
 
 def check_size(days: Days, window: Window, readings: int) -> None:
     """Refuse a window whose draws would not fit in memory."""
-    remedy = "Use a shorter duration, a longer step or fewer sensors."
-    if readings >= MOST_READINGS:
-        raise ValueError(f"{readings:,} readings pass the limit of {MOST_READINGS:,}. {remedy}")
     network = days.network
     steps = (window.end - window.start) // min(window.step, QUALITY_STEP)
     operator = steps * (40 * len(network.links) + 24 * len(network.nodes))
@@ -188,5 +184,5 @@ def check_size(days: Days, window: Window, readings: int) -> None:
         days.count * (operator + 2000 * readings),
         f"An estimate from {readings:,} readings, for {len(network.nodes):,} nodes over "
         f"{(window.end - window.start) / HOUR:,.0f} h,",
-        remedy,
+        "Use a shorter duration, a longer step or fewer sensors.",
     )

@@ -49,16 +49,14 @@ class _Suspect:
 
     def __init__(self, problem: Problem, source: int, values: NDArray, weights: NDArray) -> None:
         self.problem, self.source, self.values = problem, source, values
-        reached, matrix = problem.mean.matrix(source, problem.bins)
-        present = weights[reached] > 0
-        self.reached, self.matrix = reached[present], matrix[present]
         self.profiles = source_profiles(problem, source)
         self.timing = timing_prior(problem.bins, problem.width)
         self.log_evidence = self.score = -np.inf  # of the best; the score counts its prior too
         self.best = -1  # its place in the flat array of profiles × starts × stops
         self.tried: dict[int, tuple[float, float]] = {}  # by place: the log evidence and strength
-        # The errors have the covariance 1 / weights + Bᵀ B. It is None once a scan has used it.
-        self.errors: tuple[NDArray, NDArray] | None = weights, np.empty((0, len(values)))
+        # The errors have the covariance 1 / weights + Bᵀ B, and B is 0 but at active readings.
+        # This holds the weights, whether each reading is active, and B there, until a scan uses it.
+        self.errors: tuple[NDArray, ...] | None = weights, np.empty(0), np.empty(0)
 
     def scan(self) -> None:
         """Score all doses by least squares, under the errors of the best hypothesis."""
@@ -66,20 +64,21 @@ class _Suspect:
 
         if self.errors is None:
             return
-        (weights, directions), self.errors = self.errors, None
+        (weights, active, directions), self.errors = self.errors, None
         # The readings stand beside the bins' responses, so one product gives all that is needed.
-        columns = np.column_stack([self.matrix, self.values[self.reached]])
-        scaled = columns * np.sqrt(weights[self.reached, None])  # as precise as the weights are
+        reached, columns = self.problem.mean.matrix(self.source, self.problem.bins + 1, weights > 0)
+        columns[:, -1] = self.values[reached]
+        scaled = columns * np.sqrt(weights[reached, None])  # as precise as the weights are
         gram = (scaled.T @ scaled).astype(float)
         gram[np.diag_indices_from(gram)] *= 1 + 1e-7  # keeps it positive after the subtraction
         if len(directions):  # by Woodbury's identity
-            weighted = directions * weights
-            cross = weighted[:, self.reached] @ columns
-            cross[:, -1] = weighted @ self.values
+            weighted, both = directions * weights[active], active[reached]
+            cross = weighted[:, active.cumsum()[reached[both]] - 1] @ columns[both]
+            cross[:, -1] = weighted @ self.values[active]
             precision = np.eye(len(directions)) + weighted @ directions.T
             gram -= cross.T @ np.linalg.solve(precision, cross)
         fits = fit_all(gram[-1, :-1].copy(), gram[:-1, :-1].copy(), self.profiles)
-        explained, self.strengths = fits.reshape(2, -1)
+        explained, self.strengths = map(np.ravel, fits)
         most = explained.max()
         if self.best >= 0 and self.strengths[self.best]:  # the full fit knows better
             explained[self.best] = most
@@ -137,10 +136,8 @@ class _Suspect:
         weights = reading_weights(readings.shares, readings.values**2, readings.noise**2)
         weights = weights.astype(float)  # Woodbury's subtraction needs double precision
         weights[active] = fit.weights[best]
-        everywhere = np.zeros((directions.shape[1], len(weights)))
-        everywhere[:, active] = directions[best]
         strength = self.problem.draws  # the scan fits that itself
-        self.errors = weights, np.delete(everywhere, strength, axis=0)
+        self.errors = weights, active, np.delete(directions[best], strength, axis=0)
         return gain
 
     def hypotheses(self, places: NDArray) -> Hypotheses:
@@ -234,7 +231,7 @@ def _screen(
     nearby = sliding_window_view(np.pad(values.clip(0), 2), 5).max(axis=1)
     variance = variance + _ROUGH_ERROR**2 * (nearby**2 + values.max() ** 2)
     weights = problem.readings.shares / variance
-    return values, weights, *screen(*problem.mean, values, weights * used)
+    return values, weights, *screen(problem.mean, values, weights * used)
 
 
 def thin(weights: NDArray, count: int) -> tuple[NDArray, NDArray]:

@@ -19,9 +19,7 @@ from gftlib.water.transport.operator import (
     spilling_tanks,
 )
 from gftlib.water.transport.pulses import (
-    BIN_BITS,
     BIN_MASK,
-    MOST_READINGS,
     QUALITY_STEP,
     Pulses,
     Responses,
@@ -32,9 +30,7 @@ from gftlib.water.transport.pulses import (
 )
 
 __all__ = [
-    "BIN_BITS",
     "BIN_MASK",
-    "MOST_READINGS",
     "QUALITY_STEP",
     "Pulses",
     "Responses",

@@ -25,7 +25,6 @@ BIN_BITS = 8  # so there are at most 256 bins
 BIN_MASK = (1 << BIN_BITS) - 1
 _USUAL_BIN = 600  # s
 _THREAD = threading.local()
-MOST_READINGS = 2 ** (31 - BIN_BITS)
 
 
 def bin_width(times: NDArray) -> int:
@@ -109,27 +108,30 @@ def _workspace(size: int) -> tuple[NDArray, NDArray]:
 class Responses(NamedTuple):
     """What the readings would be with 1 mg/L in each time bin at each source.
 
-    Entries ``bounds[s]`` to ``bounds[s + 1]`` are source s's, by rising reading. Each has the key
-    ``reading << BIN_BITS | bin``.
+    Source s has the rows ``bounds[s]`` to ``bounds[s + 1]``, one for each reading that it reaches,
+    in rising order. Row r has the entries ``spans[r]`` to ``spans[r + 1]``.
     """
 
     bounds: NDArray
-    keys: NDArray
-    values: NDArray
+    readings: NDArray  # of each row
+    spans: NDArray
+    bins: NDArray  # of each entry
+    values: NDArray  # likewise
 
-    def of_source(self, source: int) -> tuple[NDArray, NDArray]:
-        """One source's keys and values."""
-        span = slice(self.bounds[source], self.bounds[source + 1])
-        return self.keys[span], self.values[span]
+    def of_source(self, source: int) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+        """The readings and spans of one source's rows, and the entries of all."""
+        first, end = self.bounds[source : source + 2].tolist()
+        return self.readings[first:end], self.spans[first : end + 1], self.bins, self.values
 
-    def matrix(self, source: int, bins: int) -> tuple[NDArray, NDArray]:
-        """The readings that a source can reach, and its responses there: those readings × bins."""
-        keys, values = self.of_source(source)
-        readings = keys >> BIN_BITS
-        fresh = np.diff(readings, prepend=-1) > 0
-        matrix = np.zeros((fresh.sum(), bins), np.float32)
-        matrix[fresh.cumsum() - 1, keys & BIN_MASK] = values
-        return readings[fresh], matrix
+    def matrix(self, source: int, bins: int, chosen: NDArray) -> tuple[NDArray, NDArray]:
+        """The chosen readings that a source can reach, and its responses: those readings × bins."""
+        from gftlib.water.transport import tracing
+
+        readings, spans = self.of_source(source)[:2]
+        kept = chosen[readings]
+        matrix = np.zeros((kept.sum(), bins), np.float32)
+        tracing.add(np.where(kept, kept.cumsum() - 1, -1), spans, self.bins, self.values, matrix)
+        return readings[kept].astype(int), matrix
 
 
 def trace_back(pulses: Pulses, rows: NDArray, seconds: NDArray, sources: NDArray) -> Responses:
@@ -140,20 +142,14 @@ def trace_back(pulses: Pulses, rows: NDArray, seconds: NDArray, sources: NDArray
     slots = np.full(len(bounds), -1, np.int32)  # an inlet of -1 finds the spare one
     slots[pulses.inlets[:, sources]] = np.arange(len(sources)) << BIN_BITS | pulses.bins[:, None]
     matrix = bounds, columns, weights.astype(np.float32)
-    return Responses(*tracing.trace(matrix, slots, pulses.unknowns(rows, seconds), len(sources)))
+    return tracing.trace(matrix, slots, pulses.unknowns(rows, seconds), len(sources))
 
 
 def mean_responses(parts: Sequence[Responses], readings: int) -> Responses:
     """The mean of several draws' responses, to half a grain."""
     from gftlib.water.transport import tracing
 
-    table, merged = np.zeros((readings, BIN_MASK + 1), np.float32), []
-    for source in range(len(parts[0].bounds) - 1):
-        keys, values = zip(*(part.of_source(source) for part in parts), strict=True)
-        shares = np.concatenate(values) / np.float32(len(parts))
-        merged.append(tracing.merge(np.concatenate(keys), shares, table))
-    bounds = np.cumsum([0, *(len(keys) for keys, _ in merged)])
-    return Responses(bounds, *map(np.concatenate, zip(*merged, strict=True)))
+    return tracing.merge(parts, readings)
 
 
 def predict(parts: Sequence[Responses], source: int, chosen: NDArray, doses: NDArray) -> NDArray:
@@ -165,6 +161,7 @@ def predict(parts: Sequence[Responses], source: int, chosen: NDArray, doses: NDA
 
     rows = np.where(chosen, chosen.cumsum() - 1, -1).astype(np.int32)
     predicted = np.zeros((len(parts), chosen.sum(), doses.shape[2]), np.float32)
+    live = np.abs(doses).sum(axis=0).sum(axis=1) > 0
     for part, dosed, out in zip(parts, doses, predicted, strict=True):
-        tracing.apply(*part.of_source(source), rows, dosed, out)
+        tracing.apply(*part.of_source(source), rows, dosed, live, out)
     return predicted.transpose(2, 0, 1).copy()

@@ -1,10 +1,16 @@
-"""The compiled loops behind ``Responses``: they make responses, merge them and apply them."""
+"""The compiled loops behind ``Responses``: they make responses, merge them and apply them.
+
+Arrays are made outside the loops where that is possible, since numba is slow to compile NumPy.
+Those of unknown length grow in place, as a ``bytearray``. Joining pieces takes twice the memory.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gftlib._common import kernel
-from gftlib.water.transport.pulses import BIN_BITS, BIN_MASK
+from gftlib.water.transport.pulses import BIN_BITS, BIN_MASK, Responses
 from gftlib.water.transport.sweeps import lowest_bit
 
 GRAIN = 0.0015  # of the source's concentration; at 0.005, faint plumes lose their source
@@ -12,131 +18,191 @@ _NEGLIGIBLE = 2e-6  # a weight below this is not traced further
 _LANES = 16  # readings solved for together: one cache line of float32
 
 
-@kernel
-def merge(keys: NDArray, values: NDArray, table: NDArray) -> tuple[NDArray, NDArray]:
-    """Sum the entries in a zeroed table, readings × bins, and leave it zeroed.
+def trace(matrix: tuple, slot_of: NDArray, starts: NDArray, sources: int) -> Responses:
+    """Solve back from the unknowns ``starts``, one for each reading, through A by rows.
 
-    Returns the sums as entries, each gathered from bin to later bin until it holds half a grain.
-    It writes over ``keys`` and ``values``.
+    ``slot_of`` gives each unknown's slot, ``source << BIN_BITS | bin``, or -1. Weights are gathered
+    from bin to earlier bin until they hold a grain.
     """
-    first, last = np.full(len(table), BIN_MASK), np.full(len(table), -1)
-    for term, key in enumerate(keys):
-        reading, place = key >> BIN_BITS, key & BIN_MASK
-        table[reading, place] += values[term]
-        first[reading], last[reading] = min(first[reading], place), max(last[reading], place)
-    count = 0
-    for reading in range(len(table)):
-        carried = 0.0
-        for place in range(first[reading], last[reading] + 1):
-            carried += table[reading, place]
-            table[reading, place] = 0.0
-            if carried >= GRAIN / 2:
-                keys[count], values[count] = reading << BIN_BITS | place, carried
-                count, carried = count + 1, 0.0
-    return keys[:count].copy(), values[:count].copy()
+    values = np.zeros((len(matrix[0]), _LANES), np.float32)
+    marks = np.zeros(len(values) // 64 + 1, np.uint64)
+    size = (_LANES, sources << BIN_BITS)
+    slots, amounts = np.empty(size, np.int32), np.empty(size, np.float32)
+    counts = np.zeros(len(starts) + _LANES, np.int64)  # of each reading's entries
+    rows, entries = np.zeros((2, sources + 1), np.int64)  # how many each source has, from place 1
+    all_slots, all_amounts = bytearray(), bytearray()
+    for first in range(0, len(starts), _LANES):
+        lanes, totals = slice(first, first + _LANES), np.zeros((sources, _LANES), np.int64)
+        gathered = np.zeros((sources, _LANES), np.float32), np.full(sources, -1, np.int32)
+        work = values, marks, *gathered
+        _trace_lanes(matrix, slot_of, starts[lanes], work, (counts[lanes], totals, slots, amounts))
+        rows[1:] += np.count_nonzero(totals, axis=1)
+        entries[1:] += totals.sum(axis=1)
+        count = _close_up(counts[lanes], slots.ravel(), amounts.ravel())
+        all_slots += slots.ravel()[:count].data
+        all_amounts += amounts.ravel()[:count].data
+    del values, work, slots, amounts
+
+    rows, entries = rows.cumsum(), entries.cumsum()
+    by_reading = counts, np.frombuffer(all_slots, np.int32), np.frombuffer(all_amounts, np.float32)
+    by_row = np.empty(rows[-1], np.uint32), np.full(rows[-1] + 1, entries[-1], np.uint32)
+    by_entry = np.empty(entries[-1], np.uint8), np.empty(entries[-1], np.float32)
+    _sort_by_source(by_reading, rows.copy(), entries, np.full(sources, -1), (*by_row, *by_entry))
+    return Responses(rows, *by_row, *by_entry)
+
+
+@kernel
+def _trace_lanes(matrix: tuple, slot_of: NDArray, starts: NDArray, work: tuple, out: tuple) -> None:
+    """Trace a reading in each lane. It leaves ``values`` and ``marks`` as it finds them: zero."""
+    bounds, columns, weights = matrix
+    values, marks, carried, latest = work  # bit i of the marks stands for unknown last - i
+    value = np.empty(_LANES, np.float32)  # made here, so that it is known to overlap nothing
+    last, one = np.uint64(len(bounds) - 2), np.uint64(1)
+    for lane in range(len(starts)):
+        if starts[lane] >= 0:  # a reading at time 0 owes nothing
+            values[starts[lane], lane], bit = 1.0, last - np.uint64(starts[lane])
+            marks[bit >> np.uint64(6)] |= one << (bit & np.uint64(63))
+    for index in range(len(marks)):
+        word = np.uint64(index)
+        while marks[word]:
+            unknown = last - (word << np.uint64(6)) - lowest_bit(marks[word])
+            marks[word] &= marks[word] - one
+            matters = False
+            for lane in range(_LANES):
+                value[lane] = values[unknown, lane]
+                values[unknown, lane] = 0.0
+                matters |= value[lane] > np.float32(_NEGLIGIBLE)
+            if not matters:
+                continue
+            slot = slot_of[unknown]
+            if slot >= 0:
+                source = slot >> BIN_BITS
+                if latest[source] != slot and latest[source] >= 0:
+                    _release(carried, latest[source], GRAIN, out)
+                latest[source] = slot
+                for lane in range(_LANES):
+                    carried[source, lane] += value[lane]
+            for term in range(bounds[unknown], bounds[unknown + one]):
+                column, weight = columns[term], weights[term]
+                for lane in range(_LANES):
+                    values[column, lane] += weight * value[lane]
+                bit = last - np.uint64(column)
+                marks[bit >> np.uint64(6)] |= one << (bit & np.uint64(63))
+    for source in range(len(latest)):
+        if latest[source] >= 0:
+            _release(carried, latest[source], GRAIN / 2, out)
 
 
 @kernel
 def _release(carried: NDArray, slot: int, least: float, out: tuple) -> None:
     """Move to ``out`` what each lane has gathered for the slot's source, if it is enough."""
-    counts, slots, amounts = out
+    counts, totals, slots, amounts = out
     source = slot >> BIN_BITS
     for lane in range(_LANES):
         if carried[source, lane] >= least:
             slots[lane, counts[lane]], amounts[lane, counts[lane]] = slot, carried[source, lane]
             counts[lane] += 1
+            totals[source, lane] += 1
             carried[source, lane] = 0.0
 
 
 @kernel
-def trace(matrix: tuple, slot_of: NDArray, starts: NDArray, sources: int) -> tuple:
-    """Solve back from the unknowns ``starts``, one for each reading, through A by rows.
-
-    ``slot_of`` gives each unknown's slot, ``source << BIN_BITS | bin``, or -1. Weights are gathered
-    from bin to earlier bin until they hold a grain. Returns the three arrays of a ``Responses``.
-    """
-    bounds, columns, weights = matrix
-    last, one = np.uint64(len(bounds) - 2), np.uint64(1)
-    values = np.zeros((len(bounds), _LANES), np.float32)
-    marks = np.zeros(len(bounds) // 64 + 1, np.uint64)  # bit i stands for unknown last - i
-    value = np.empty(_LANES, np.float32)
-    size = (_LANES, sources << BIN_BITS)
-    slots, amounts = np.empty(size, np.int32), np.empty(size, np.float32)
-    counts = np.zeros(_LANES, np.int64)
-    out = counts, slots, amounts
-    pieces = []
-    for first in range(0, len(starts), _LANES):
-        for lane, start in enumerate(starts[first : first + _LANES]):
-            if start < 0:  # a reading at time 0 owes nothing
-                continue
-            values[start, lane], bit = 1.0, last - np.uint64(start)
-            marks[bit >> np.uint64(6)] |= one << (bit & np.uint64(63))
-        carried, latest = np.zeros((sources, _LANES), np.float32), np.full(sources, -1)
-        for index in range(len(marks)):
-            word = np.uint64(index)
-            while marks[word]:
-                unknown = last - (word << np.uint64(6)) - lowest_bit(marks[word])
-                marks[word] &= marks[word] - one
-                matters = False
-                for lane in range(_LANES):
-                    value[lane] = values[unknown, lane]
-                    values[unknown, lane] = 0.0
-                    matters |= value[lane] > np.float32(_NEGLIGIBLE)
-                if not matters:
-                    continue
-                slot = slot_of[unknown]
-                if slot >= 0:
-                    source = slot >> BIN_BITS
-                    if latest[source] != slot and latest[source] >= 0:
-                        _release(carried, latest[source], GRAIN, out)
-                    latest[source] = slot
-                    for lane in range(_LANES):
-                        carried[source, lane] += value[lane]
-                for term in range(bounds[unknown], bounds[unknown + one]):
-                    column, weight = columns[term], weights[term]
-                    for lane in range(_LANES):
-                        values[column, lane] += weight * value[lane]
-                    bit = last - np.uint64(column)
-                    marks[bit >> np.uint64(6)] |= one << (bit & np.uint64(63))
-        for earliest in latest[latest >= 0]:
-            _release(carried, earliest, GRAIN / 2, out)
-        for lane in range(_LANES):
-            reading, count = first + lane, counts[lane]
-            pieces.append((reading, slots[lane, :count].copy(), amounts[lane, :count].copy()))
-        counts[:] = 0
-    return _by_source(pieces, sources)
+def _close_up(counts: NDArray, slots: NDArray, amounts: NDArray) -> int:
+    """Move each lane's entries up to those of the lane before, and return how many there are."""
+    total = 0
+    for lane in range(_LANES):
+        first = lane * len(slots) // _LANES
+        for entry in range(first, first + counts[lane]):
+            slots[total], amounts[total] = slots[entry], amounts[entry]
+            total += 1
+    return total
 
 
 @kernel
-def _by_source(pieces: list, sources: int) -> tuple[NDArray, NDArray, NDArray]:
-    """Regroup each reading's slots and amounts by source, with a counting sort."""
-    bounds = np.zeros(sources + 2, np.int64)
-    for _, slots, _ in pieces:
-        for slot in slots:
-            bounds[(slot >> BIN_BITS) + 2] += 1
-    bounds = np.cumsum(bounds)
-    keys, values = np.empty(bounds[-1], np.int32), np.empty(bounds[-1], np.float32)
-    for reading, slots, amounts in pieces:
-        for term, slot in enumerate(slots):
-            place = bounds[(slot >> BIN_BITS) + 1]
-            keys[place], values[place] = reading << BIN_BITS | slot & BIN_MASK, amounts[term]
-            bounds[(slot >> BIN_BITS) + 1] = place + 1
-    return bounds[:-1], keys, values
+def _sort_by_source(
+    by_reading: tuple, next_row: NDArray, next_entry: NDArray, latest: NDArray, out: tuple
+) -> None:
+    """A counting sort. A source starts a new row at its first entry for each reading."""
+    counts, slots, amounts = by_reading
+    readings, spans, bins, values = out
+    term = 0
+    for reading in range(len(counts)):
+        for _ in range(counts[reading]):
+            source = slots[term] >> BIN_BITS
+            row, entry = next_row[source], next_entry[source]
+            if latest[source] != reading:
+                readings[row], spans[row], latest[source] = reading, entry, reading
+                next_row[source] += 1
+            bins[entry], values[entry] = slots[term] & BIN_MASK, amounts[term]
+            next_entry[source] += 1
+            term += 1
+
+
+def merge(parts: Sequence[Responses], readings: int) -> Responses:
+    """The mean of these, with its entries gathered from bin to later bin to half a grain."""
+    table = np.zeros((readings, BIN_MASK + 1), np.float32)
+    bins, values = np.empty(table.size, np.uint8), np.empty(table.size, np.float32)
+    rows, sizes, all_bins, all_values = [], [], bytearray(), bytearray()
+    for source in range(len(parts[0].bounds) - 1):
+        counts = np.zeros(readings, np.uint32)
+        for part in parts:
+            reached, spans = part.of_source(source)[:2]
+            add(reached.astype(int), spans, part.bins, part.values, table)
+            counts[reached] = 1
+        count = _gather(table, len(parts), counts, bins, values)
+        all_bins += bins[:count].data
+        all_values += values[:count].data
+        rows.append(np.flatnonzero(counts).astype(np.uint32))
+        sizes.append(counts[rows[-1]])
+    bounds, spans = np.cumsum([0, *map(len, rows)]), np.concatenate([[0], *sizes]).cumsum()
+    entries = np.frombuffer(all_bins, np.uint8), np.frombuffer(all_values, np.float32)
+    return Responses(bounds, np.concatenate(rows), spans.astype(np.uint32), *entries)
 
 
 @kernel
-def apply(keys: NDArray, values: NDArray, rows: NDArray, doses: NDArray, out: NDArray) -> None:
-    """Add to ``out`` (rows × doses) what ``doses`` (bins × doses) give one source's readings.
+def add(places: NDArray, spans: NDArray, bins: NDArray, values: NDArray, table: NDArray) -> None:
+    """Add each row's entries to the row of the table that ``places`` gives, unless that is -1."""
+    for row in range(len(places)):
+        if places[row] >= 0:
+            for entry in range(spans[row], spans[row + 1]):
+                table[np.uint32(places[row]), bins[entry]] += values[entry]
 
-    ``rows`` has each reading's row of ``out``, or -1 to leave the reading out.
+
+@kernel
+def _gather(table: NDArray, draws: int, counts: NDArray, bins: NDArray, values: NDArray) -> int:
+    """Empty the draws' sums into entries of their mean, and return how many those are.
+
+    ``counts`` comes with 1 for each reading to do, and leaves with the number of its entries.
     """
-    live = np.zeros(len(doses), np.bool_)
-    for place in range(len(doses)):
-        for dose in range(doses.shape[1]):
-            live[place] |= doses[place, dose] != 0
-    for term in range(len(keys)):
-        when, row = np.uint32(keys[term] & BIN_MASK), rows[np.uint32(keys[term] >> BIN_BITS)]
-        if row >= 0 and live[when]:
-            value = values[term]
-            for dose in range(doses.shape[1]):
-                out[np.uint32(row), dose] += value * doses[when, dose]
+    total = 0
+    for reading in range(len(table)):
+        if counts[reading]:
+            carried, counts[reading] = 0.0, 0
+            for place in range(BIN_MASK + 1):
+                carried += table[reading, place] / draws
+                table[reading, place] = 0.0
+                if carried >= GRAIN / 2:
+                    bins[total], values[total] = place, carried
+                    counts[reading] += 1
+                    total, carried = total + 1, 0.0
+    return total
+
+
+@kernel
+def apply(
+    readings: NDArray, spans: NDArray, bins: NDArray, values: NDArray,
+    places: NDArray, doses: NDArray, live: NDArray, out: NDArray,
+) -> None:  # fmt: skip
+    """Add to ``out`` (readings × doses) what ``doses`` (bins × doses) give one source's readings.
+
+    ``places`` has each reading's row of ``out``, or -1 to leave the reading out. Bins that are not
+    ``live`` are left out too.
+    """
+    for row in range(len(readings)):
+        place = places[readings[row]]
+        if place >= 0:
+            for entry in range(spans[row], spans[row + 1]):
+                when, value = bins[entry], values[entry]
+                if live[when]:
+                    for dose in range(doses.shape[1]):
+                        out[np.uint32(place), dose] += value * doses[when, dose]

@@ -5,7 +5,7 @@ import pytest
 
 from gftlib.monitoring.inference.scans import fit_all, screen
 from gftlib.monitoring.inference.search import thin
-from gftlib.water.transport import BIN_BITS
+from gftlib.water.transport import Responses
 
 
 def least_squares(predicted, readings, weights):
@@ -23,7 +23,7 @@ def test_fit_all_is_least_squares_for_every_profile_start_and_stop():
         energy, scale = least_squares(responses @ dose, readings, 1)
         expected[:, kind, start, stop] = energy, scale * dose.max()
     found = fit_all(readings @ responses, responses.T @ responses, profiles)
-    assert found == pytest.approx(expected, rel=1e-5)
+    assert np.array(found) == pytest.approx(expected, rel=1e-5)
 
 
 def test_screen_finds_the_best_steady_dose_where_each_reading_has_one_bin():
@@ -37,8 +37,8 @@ def test_screen_finds_the_best_steady_dose_where_each_reading_has_one_bin():
         )
         for places, responses in zip(bins, values, strict=True)
     ]
-    keys = (np.arange(20) << BIN_BITS | bins).astype(np.int32).ravel()
-    found, _ = screen(20 * np.arange(4), keys, values.ravel(), readings, weights)
+    rows = 20 * np.arange(4), np.tile(np.arange(20), 3), np.arange(61)
+    found, _ = screen(Responses(*rows, bins.ravel(), values.ravel()), readings, weights)
     assert found == pytest.approx(expected, rel=1e-5)
 
 
