@@ -15,6 +15,7 @@ from gftlib.water.transport.sweeps import lowest_bit
 
 GRAIN = 0.0015  # of the source's concentration; at 0.005, faint plumes lose their source
 _NEGLIGIBLE = 2e-6  # a weight below this is not traced further
+PIECE = 500_000  # entries, after which the compiled loop hands them over
 _LANES = 16  # readings solved for together: one cache line of float32
 
 
@@ -24,105 +25,125 @@ def trace(matrix: tuple, slot_of: NDArray, starts: NDArray, sources: int) -> Res
     ``slot_of`` gives each unknown's slot, ``source << BIN_BITS | bin``, or -1. Weights are gathered
     from bin to earlier bin until they hold a grain.
     """
-    values = np.zeros((len(matrix[0]), _LANES), np.float32)
-    marks = np.zeros(len(values) // 64 + 1, np.uint64)
-    size = (_LANES, sources << BIN_BITS)
-    slots, amounts = np.empty(size, np.int32), np.empty(size, np.float32)
-    counts = np.zeros(len(starts) + _LANES, np.int64)  # of each reading's entries
-    rows, entries = np.zeros((2, sources + 1), np.int64)  # how many each source has, from place 1
-    all_slots, all_amounts = bytearray(), bytearray()
-    for first in range(0, len(starts), _LANES):
-        lanes, totals = slice(first, first + _LANES), np.zeros((sources, _LANES), np.int64)
-        gathered = np.zeros((sources, _LANES), np.float32), np.full(sources, -1, np.int32)
-        work = values, marks, *gathered
-        _trace_lanes(matrix, slot_of, starts[lanes], work, (counts[lanes], totals, slots, amounts))
-        rows[1:] += np.count_nonzero(totals, axis=1)
-        entries[1:] += totals.sum(axis=1)
-        count = _close_up(counts[lanes], slots.ravel(), amounts.ravel())
-        all_slots += slots.ravel()[:count].data
-        all_amounts += amounts.ravel()[:count].data
-    del values, work, slots, amounts
-
-    rows, entries = rows.cumsum(), entries.cumsum()
-    by_reading = counts, np.frombuffer(all_slots, np.int32), np.frombuffer(all_amounts, np.float32)
+    by_reading = _trace_all(matrix, slot_of, starts, sources)
+    sizes = np.zeros((2, sources + 1), np.int64)
+    _count_by_source(by_reading, np.full(sources, -1), sizes[0, 1:], sizes[1, 1:])
+    rows, entries = sizes.cumsum(axis=1)
     by_row = np.empty(rows[-1], np.uint32), np.full(rows[-1] + 1, entries[-1], np.uint32)
     by_entry = np.empty(entries[-1], np.uint8), np.empty(entries[-1], np.float32)
     _sort_by_source(by_reading, rows.copy(), entries, np.full(sources, -1), (*by_row, *by_entry))
     return Responses(rows, *by_row, *by_entry)
 
 
+def _trace_all(matrix: tuple, slot_of: NDArray, starts: NDArray, sources: int) -> tuple:
+    """How many entries each reading has, and their slots and amounts, reading after reading."""
+    values = np.zeros((len(matrix[0]), _LANES), np.float32)
+    marks = np.zeros(len(values) // 64 + 1, np.uint64)
+    gathered = np.zeros((sources, _LANES), np.float32), np.full(sources, -1, np.int32)
+    size = (_LANES, sources << BIN_BITS)
+    lanes = np.zeros(_LANES, np.int64), np.empty(size, np.int32), np.empty(size, np.float32)
+    room = PIECE + lanes[1].size
+    slots, amounts = np.empty(room, np.int32), np.empty(room, np.float32)
+    counts = np.zeros(len(starts), np.int64)  # of each reading's entries
+    done, all_slots, all_amounts = 0, bytearray(), bytearray()
+    while done < len(starts):
+        work, out = (values, marks, *gathered), (counts[done:], slots, amounts)
+        traced, count = _trace_piece(matrix, slot_of, starts[done:], work, lanes, out)
+        all_slots += slots[:count].data
+        all_amounts += amounts[:count].data
+        done += traced
+    return counts, np.frombuffer(all_slots, np.int32), np.frombuffer(all_amounts, np.float32)
+
+
 @kernel
-def _trace_lanes(matrix: tuple, slot_of: NDArray, starts: NDArray, work: tuple, out: tuple) -> None:
-    """Trace a reading in each lane. It leaves ``values`` and ``marks`` as it finds them: zero."""
+def _trace_piece(
+    matrix: tuple, slot_of: NDArray, starts: NDArray, work: tuple, lanes: tuple, out: tuple
+) -> tuple[int, int]:
+    """Trace readings, one in each lane, until they fill a piece. Count them and their entries."""
     bounds, columns, weights = matrix
     values, marks, carried, latest = work  # bit i of the marks stands for unknown last - i
+    (filled, lane_slots, lane_amounts), (counts, slots, amounts) = lanes, out
     value = np.empty(_LANES, np.float32)  # made here, so that it is known to overlap nothing
     last, one = np.uint64(len(bounds) - 2), np.uint64(1)
-    for lane in range(len(starts)):
-        if starts[lane] >= 0:  # a reading at time 0 owes nothing
-            values[starts[lane], lane], bit = 1.0, last - np.uint64(starts[lane])
-            marks[bit >> np.uint64(6)] |= one << (bit & np.uint64(63))
-    for index in range(len(marks)):
-        word = np.uint64(index)
-        while marks[word]:
-            unknown = last - (word << np.uint64(6)) - lowest_bit(marks[word])
-            marks[word] &= marks[word] - one
-            matters = False
-            for lane in range(_LANES):
-                value[lane] = values[unknown, lane]
-                values[unknown, lane] = 0.0
-                matters |= value[lane] > np.float32(_NEGLIGIBLE)
-            if not matters:
-                continue
-            slot = slot_of[unknown]
-            if slot >= 0:
-                source = slot >> BIN_BITS
-                if latest[source] != slot and latest[source] >= 0:
-                    _release(carried, latest[source], GRAIN, out)
-                latest[source] = slot
-                for lane in range(_LANES):
-                    carried[source, lane] += value[lane]
-            for term in range(bounds[unknown], bounds[unknown + one]):
-                column, weight = columns[term], weights[term]
-                for lane in range(_LANES):
-                    values[column, lane] += weight * value[lane]
-                bit = last - np.uint64(column)
+    first = total = 0
+    while first < len(starts) and total < PIECE:
+        used = min(_LANES, len(starts) - first)
+        for lane in range(used):
+            start = starts[first + lane]
+            if start >= 0:  # a reading at time 0 owes nothing
+                values[start, lane], bit = 1.0, last - np.uint64(start)
                 marks[bit >> np.uint64(6)] |= one << (bit & np.uint64(63))
-    for source in range(len(latest)):
-        if latest[source] >= 0:
-            _release(carried, latest[source], GRAIN / 2, out)
+        for index in range(len(marks)):
+            word = np.uint64(index)
+            while marks[word]:
+                unknown = last - (word << np.uint64(6)) - lowest_bit(marks[word])
+                marks[word] &= marks[word] - one
+                matters = False
+                for lane in range(_LANES):
+                    value[lane] = values[unknown, lane]
+                    values[unknown, lane] = 0.0
+                    matters |= value[lane] > np.float32(_NEGLIGIBLE)
+                if not matters:
+                    continue
+                slot = slot_of[unknown]
+                if slot >= 0:
+                    source = slot >> BIN_BITS
+                    if latest[source] != slot and latest[source] >= 0:
+                        _release(carried, latest[source], GRAIN, lanes)
+                    latest[source] = slot
+                    for lane in range(_LANES):
+                        carried[source, lane] += value[lane]
+                for term in range(bounds[unknown], bounds[unknown + one]):
+                    column, weight = columns[term], weights[term]
+                    for lane in range(_LANES):
+                        values[column, lane] += weight * value[lane]
+                    bit = last - np.uint64(column)
+                    marks[bit >> np.uint64(6)] |= one << (bit & np.uint64(63))
+        for source in range(len(latest)):
+            if latest[source] >= 0:
+                _release(carried, latest[source], GRAIN / 2, lanes)
+                latest[source] = -1
+                for lane in range(_LANES):
+                    carried[source, lane] = 0.0
+        for lane in range(used):
+            for entry in range(filled[lane]):
+                slots[total], amounts[total] = lane_slots[lane, entry], lane_amounts[lane, entry]
+                total += 1
+            counts[first + lane], filled[lane] = filled[lane], 0
+        first += used
+    return first, total
 
 
 @kernel
 def _release(carried: NDArray, slot: int, least: float, out: tuple) -> None:
     """Move to ``out`` what each lane has gathered for the slot's source, if it is enough."""
-    counts, totals, slots, amounts = out
+    counts, slots, amounts = out
     source = slot >> BIN_BITS
     for lane in range(_LANES):
         if carried[source, lane] >= least:
             slots[lane, counts[lane]], amounts[lane, counts[lane]] = slot, carried[source, lane]
             counts[lane] += 1
-            totals[source, lane] += 1
             carried[source, lane] = 0.0
 
 
 @kernel
-def _close_up(counts: NDArray, slots: NDArray, amounts: NDArray) -> int:
-    """Move each lane's entries up to those of the lane before, and return how many there are."""
-    total = 0
-    for lane in range(_LANES):
-        first = lane * len(slots) // _LANES
-        for entry in range(first, first + counts[lane]):
-            slots[total], amounts[total] = slots[entry], amounts[entry]
-            total += 1
-    return total
+def _count_by_source(by_reading: tuple, latest: NDArray, rows: NDArray, entries: NDArray) -> None:
+    """A source has a new row at its first entry for each reading."""
+    counts, slots = by_reading[0], by_reading[1]
+    term = 0
+    for reading in range(len(counts)):
+        for _ in range(counts[reading]):
+            source = slots[term] >> BIN_BITS
+            rows[source] += latest[source] != reading
+            entries[source] += 1
+            latest[source], term = reading, term + 1
 
 
 @kernel
 def _sort_by_source(
     by_reading: tuple, next_row: NDArray, next_entry: NDArray, latest: NDArray, out: tuple
 ) -> None:
-    """A counting sort. A source starts a new row at its first entry for each reading."""
+    """A counting sort, given where each source's rows and entries start."""
     counts, slots, amounts = by_reading
     readings, spans, bins, values = out
     term = 0

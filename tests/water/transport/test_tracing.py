@@ -51,6 +51,19 @@ def tables():
     return rng.exponential(GRAIN / 3, shape) * filled
 
 
+def test_a_trace_in_many_pieces_equals_the_trace_of_each_reading(matrix, by_lines):
+    slots = (np.arange(len(matrix)) % 3 << BIN_BITS | np.arange(len(matrix)) // 8).astype(np.int32)
+    lines, starts = by_lines(matrix.astype(np.float32)), np.arange(100, 290, 10, dtype=np.int32)
+    once, often = (tracing.trace(lines, slots, np.tile(starts, n), 3) for n in (1, 2000))
+    assert len(often.values) > 2 * tracing.PIECE
+    for source in range(3):
+        few, many = (
+            each.matrix(source, 40, np.ones(2000 * len(starts), bool))[1] for each in (once, often)
+        )
+        np.testing.assert_allclose(many, np.tile(few, (2000, 1)), atol=2 * GRAIN)
+        assert few.max() > 20 * GRAIN
+
+
 def test_trace_is_rows_of_the_inverse_summed_by_source_and_bin(matrix, by_lines):
     unknowns = np.arange(len(matrix))
     source_of, bin_of = unknowns % 4, unknowns // 8  # the fourth of each four is no source
