@@ -45,8 +45,9 @@ All figures are held-out. Each event is a run of plain EPANET, read every 10 min
 noise of 0.05 mg/L. [`draw_trials`](api/trials.md) defines the kinds. A **real day** has swings in
 demand, unknown tank levels and doses that vary; each {TOGETHER} of its events share one day. Its
 **records** are the tanks' levels and the flows in pumps and valves, and that row uses the first
-events of the row above. Plans take their defaults, which were chosen on other events of Net3. For
-the other kinds, which have no swings and known levels, they take `swing_sigma=0, level_sigma=0`.
+events of the row above. Plans take their defaults, which were chosen on other events of Net3
+and, for the rule that ranks the sites, of ky4 too. For the other kinds, which have no swings and
+known levels, they take `swing_sigma=0, level_sigma=0`.
 
 - **Error** is the Frobenius norm of the error over that of the truth, pooled over all events,
   undetected ones included, with a 90% bootstrap interval. Answering "all clean" scores 1.

@@ -123,9 +123,9 @@ class Estimator:
         starts = np.arange(operator.bin_count)
         stops = (starts + max(1, settings.TYPICAL_LENGTH // operator.width)).clip(max=len(starts))
         least = settings.DETECTABLE * self.noise / settings.TYPICAL_STRENGTH
-        shares = np.zeros(len(self.listed))
+        shares, everywhere = np.zeros(len(self.listed)), np.ones(len(points[0]), bool)
         for source in range(len(shares)):
-            matrix = responses.matrix(source, len(starts), np.ones(len(points[0]), bool))[1]
+            matrix = responses.matrix(source, len(starts), everywhere)[1]
             sums = np.pad(matrix.cumsum(axis=1), ((0, 0), (1, 0)))
             shares[source] = (sums[:, stops] - sums[:, starts] > least).any(axis=0).mean()
         return shares

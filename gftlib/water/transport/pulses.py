@@ -127,10 +127,10 @@ class Responses(NamedTuple):
         """The chosen readings that a source can reach, and its responses: those readings × bins."""
         from gftlib.water.transport import tracing
 
-        readings, spans = self.of_source(source)[:2]
+        readings, spans, entry_bins, values = self.of_source(source)
         kept = chosen[readings]
         matrix = np.zeros((kept.sum(), bins), np.float32)
-        tracing.add(np.where(kept, kept.cumsum() - 1, -1), spans, self.bins, self.values, matrix)
+        tracing.add(np.where(kept, kept.cumsum() - 1, -1), spans, entry_bins, values, matrix)
         return readings[kept].astype(int), matrix
 
 

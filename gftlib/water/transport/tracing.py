@@ -167,8 +167,8 @@ def merge(parts: Sequence[Responses], readings: int) -> Responses:
     for source in range(len(parts[0].bounds) - 1):
         counts = np.zeros(readings, np.uint32)
         for part in parts:
-            reached, spans = part.of_source(source)[:2]
-            add(reached.astype(int), spans, part.bins, part.values, table)
+            reached, spans, part_bins, part_values = part.of_source(source)
+            add(reached.astype(int), spans, part_bins, part_values, table)
             counts[reached] = 1
         count = _gather(table, len(parts), counts, bins, values)
         all_bins += bins[:count].data
