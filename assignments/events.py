@@ -100,7 +100,8 @@ def _dosed_supply(rng: np.random.Generator) -> Parts:
     plumes = plumes[plumes.any(axis=2).sum(axis=1) >= 5]
     patterns = np.linalg.svd(field)[0][:, : np.linalg.matrix_rank(field, rtol=1e-5)]
     held = np.linalg.norm(patterns.T @ plumes, axis=(1, 2)) / np.linalg.norm(plumes, axis=(1, 2))
-    spill = plumes[rng.choice(np.argsort(held)[: len(held) // 3 + 1])].astype(np.float32)
+    smallest = np.argsort(held, kind="stable")[: len(held) // 3 + 1]
+    spill = plumes[rng.choice(smallest)].astype(np.float32)
     noise = round(rng.uniform(0.02, 0.2), 3)
     return {
         "town": seed,

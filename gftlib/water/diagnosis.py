@@ -231,7 +231,8 @@ def _negative_pressure(network: Network, periods: NDArray, starved: NDArray) -> 
     heads = np.where(starved[:, rows], periods["head"][:, rows], np.inf).min(axis=0)
     pressures = heads * FOOT - network.elevations[rows]
     first = periods["start"][starved.any(axis=1).argmax()]
+    lowest_first = rows[np.argsort(pressures, kind="stable")]
     return (
         f"some demands are met at negative pressure, first at {clock(first)}: down to "
-        f"{pressures.min():,.2f} m, at {_nodes(network, rows[pressures.argsort()])}."
+        f"{pressures.min():,.2f} m, at {_nodes(network, lowest_first)}."
     )

@@ -112,7 +112,7 @@ def _lay_pipes(points: NDArray, demands: NDArray, inlets: list[int], spacing: fl
         graph, directed=False, indices=inlets, min_only=True, return_predecessors=True
     )
     carried, pipes = demands.copy(), []
-    for node in np.argsort(-distance):
+    for node in np.argsort(-distance, kind="stable"):  # or the processor would order the inlets
         length = spacing
         if parent[node] >= 0:
             carried[parent[node]] += carried[node]

@@ -1,5 +1,7 @@
 """Generated networks and events, and the doses that vary in time."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.sparse import csgraph
@@ -113,3 +115,12 @@ def test_the_seed_decides():
     first, again, other = (random_network(20, seed=seed) for seed in (1, 1, 2))
     assert first.text == again.text != other.text
     assert random_events(first, 5, 3) == random_events(first, 5, 3) != random_events(first, 5, 4)
+
+
+@pytest.mark.parametrize("junctions", [30, 100, 400, 1000])
+def test_the_processor_does_not_order_the_inlets(junctions):
+    """They tie at no distance, and NumPy's default sort breaks ties by the processor's kind."""
+    for seed in range(4):
+        text = random_network(junctions=junctions, reservoirs=4, seed=seed).text
+        inlets = [int(number) for number in re.findall(r"(?m)^P\d+ R\d J(\d+)", text)]
+        assert len(inlets) == 4 and inlets == sorted(inlets, reverse=True)

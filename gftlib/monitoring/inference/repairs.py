@@ -80,7 +80,7 @@ def promising_repairs(problem: Problem, fitted: NDArray) -> list[Repair]:
         with_fault, without = np.exp(tempered(both.max() - both, 1)).sum(axis=1)
         factors.append(with_fault / without)
     least = max([_WORTH_TRYING, *np.divide(factors, _WORTH_TRYING)])
-    leaders = np.argsort(factors)[::-1][:_TRIED]
+    leaders = np.argsort(factors, kind="stable")[::-1][:_TRIED]
     return [repairs[place] for place in leaders if factors[place] > least]
 
 
