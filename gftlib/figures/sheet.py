@@ -175,7 +175,7 @@ def _origin(estimate: Any, clock: Clock) -> Iterator[str]:
             f"to {clock(estimate.times[-1])}. For an earlier one, cut the readings after it."
         )
     leaders = [
-        f"node {node} (probability {percent(chance)}), starting at about {clock(start)}"
+        f"node {node} (probability {sampled(chance)}), starting at about {clock(start)}"
         for (node, chance, start), *_ in estimate.suspects
     ]
     if len(leaders) > 1:
@@ -299,7 +299,7 @@ def _suspects(estimate: Any, clock: Clock) -> Iterator[Section]:
     )
     for number, suspects in enumerate(estimate.suspects, 1):
         rows = [
-            (node, percent(chance), clock(start))
+            (node, sampled(chance), clock(start))
             for place, (node, chance, start) in enumerate(suspects)
             if chance >= _LEAST_SUSPECT or place == 0
         ]

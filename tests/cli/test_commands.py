@@ -248,7 +248,8 @@ def test_readings_that_stop_early_give_a_forecast(plan, capsys):
     assert run("recover plan.npz early.csv") == 0
     text = capsys.readouterr().out
     assert "Contamination detected" in text and "last reading, at 3 h" in text
-    assert re.search(r"=A1 +\d+% +2(\.\d)? h \(at 08:\d\d\)", text)
+    assert re.search(r"=A1 +over 99% +2(\.\d)? h \(at 08:\d\d\)", text)
+    assert "(probability over 99%)" in text  # a sample of hypotheses shows no certainty
     warned = re.findall(r"^(J[é4]) .* (\d)(?:\.\d)? h \(.*$", text.split("BE WARNED")[1], re.M)
     assert [node for node, _ in warned] == ["Jé", "J4"]
     assert warned[0][1] in "45" and warned[1][1] in "789"
