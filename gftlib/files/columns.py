@@ -20,12 +20,11 @@ from gftlib.files.ids import Naming, suggest, unprotect
 from gftlib.files.remarks import OptionNeeded, Remarks, list_some
 from gftlib.files.words import Unit, Verdict, plain
 
-# A line that gives a unit that is not known, a scale, or a mark of its own for non-detects
-_UNHEEDED = re.compile(
-    r"^\W*(units|einheit)\W+(?!si$|metric)[a-z]"
-    r"|(scal(e|ing)( factor)?|multiplier)\W+(?!1(\.0*)?$)\d"
-    rf"|^(?!\W*(<|n\.?[dn]\b|u\b)).*{words.LIMIT_IN_PROSE.pattern}"
-)
+_UNKNOWN_UNIT = re.compile(r"^\W*(units|einheit)\W+(?!si$|metric)[a-z]")
+# A line on non-detects, unless it explains a mark that is applied
+_OWN_MARK = re.compile(rf"^(?!.*<|\W*(n\.?[dn]|u)\b).*{words.LIMIT_IN_PROSE.pattern}")
+FILE_NAME = "the file's name"  # the place of a hint that may give a unit or a zone, and no more
+_UNHEEDED = "may bear on the readings, and is not used"
 
 
 @dataclass(frozen=True)
@@ -177,16 +176,15 @@ def _spread(cells: list[str], width: int) -> list[str]:
 
 def unit_beside(table: Table, time_heading: str, found: Remarks) -> Unit | None:
     """Return the unit that a title, a comment or a closing line gives to all the readings."""
-    stated, mentioned = {}, []
+    stated = {}
+    mentioned = [(place, unit) for place, text in table.hints if (unit := words.unit_in(text))]
     corner = [(table.lines[0] - 1, time_heading)] if "g/" in time_heading else []
     for line, text in table.asides() + corner:
-        place = f"{table.row_word} {line}" if line else "a sheet's name or cover"
+        place = _place_beside(table, line)
         for part in re.split(r"[;,](?= ?\D)", text):
             unit = words.unit_in(part)
-            if not unit and _UNHEEDED.search(words.folded(part)):
-                found.doubts.add(
-                    f"{place}: {part[:60]!r} may bear on the readings, and is not used"
-                )
+            if not unit and _UNKNOWN_UNIT.search(words.folded(part)):
+                found.doubts.add_cell(place, part, _UNHEEDED)
             if unit and unit.name[0] not in "°%d":  # the logger's own temperature or charge
                 # In "limit 5 µg/L" or "Depth (m): 2" it is that number's, but a year is no number.
                 name, number = re.escape(unit.name), r"(?<![\w.])(?!(?<= )20\d\d )[\d.,]+"
@@ -210,6 +208,33 @@ def unit_beside(table: Table, time_heading: str, found: Remarks) -> Unit | None:
                 "Write it beside those that have it, or give the unit of all with unit= (--unit)"
             )
     return taken if choices else None
+
+
+def quantities_beside(table: Table) -> set[str]:
+    """Return what a line such as "Parameter: turbidity" says is measured. A title may mislead."""
+    settings = [plain(text).partition(" ") for _, text in table.asides()]
+    named = [(words.PARAMETER.fullmatch(key), value) for key, _, value in settings]
+    return words.quantities_in(
+        " ".join(text for key, text in named if key and not key["or_a_number"])
+    )
+
+
+def _place_beside(table: Table, line: int) -> str:
+    return f"{table.row_word} {line}" if line else "a sheet's name or cover"
+
+
+def doubt_unheeded(table: Table, channels: list[Channel], found: Remarks) -> None:
+    """Put to the user a scale factor, or a mark for non-detects that is not in the cells."""
+    hints = [hint for hint in table.hints if hint[0] != FILE_NAME]
+    texts = [(_place_beside(table, line), text) for line, text in table.asides()] + hints
+    for i in dict.fromkeys(channel.column for channel in channels):
+        brackets = re.findall(r"\(.*?\)", " ".join(table.headings(i)))
+        texts += [("a heading", text) for text in brackets]
+    marks = {text for _, text in hints if words.verdict_of(text) == Verdict.BELOW}
+    for place, text in texts:
+        parts = re.split(r"[;,](?= ?\D)", words.folded(text))
+        if text in marks or any(words.SCALE.search(p) or _OWN_MARK.search(p) for p in parts):
+            found.doubts.add_cell(place, text, _UNHEEDED)
 
 
 # ---- The columns of times
@@ -264,7 +289,8 @@ def time_columns(table: Table, time_column: str | None, naming: Naming) -> list[
     headed = [i for i in kinds if words.is_time_heading(header[i])]
 
     def the_one(columns: list[int]) -> list[int]:
-        if len(columns := [i for i in columns if i in headed] or columns) > 1:
+        named = [i for i in columns if i in headed or words.SAMPLING.search(plain(header[i]))]
+        if len(columns := named or columns) > 1:
             names = " and ".join(repr(header[i]) for i in columns[:5])
             message = f"{names} are each a time: choose with time_column= (--time-column)"
             raise OptionNeeded(message, "time_column")

@@ -1,6 +1,7 @@
 """Open a file as a table of text: CSV, a workbook, or EPANET's layout for calibration data."""
 
 import csv
+import html
 import io
 import os
 import re
@@ -61,6 +62,7 @@ class Table:
     beside: list[Row] = field(default_factory=list)  # titles, comments and closing lines
     titles: list[str] = field(default_factory=list)  # which may name a lone column's sensor
     notes: list[list[str]] = field(default_factory=list)  # each column's further headings
+    hints: list[tuple[str, str]] = field(default_factory=list)  # places and texts outside the cells
 
     def place(self, row: int, column: int | None = None) -> str:
         """Say where a row or a cell is, for a message."""
@@ -212,7 +214,9 @@ def read_tables(
     """Read a text file's table, or that of each sheet that has one."""
     data = read_bytes(path)
     if is_workbook(data):
-        return _workbook_tables(read_sheets(data, sheet), sheet or "*", find_header, found)
+        tables = _workbook_tables(read_sheets(data, sheet), sheet or "*", find_header, found)
+        hints = list(_hints(data))
+        return [replace(table, hints=hints) for table in tables]
     text = as_plain_text(data, encoding)
     del data
     top = "\n".join(text[:_TOP].split("\n", 5 * MAX_TITLE_ROWS)[: 5 * MAX_TITLE_ROWS])
@@ -389,6 +393,20 @@ def _with_errors_as_text(data: bytes) -> io.BytesIO:
             new.writestr(name, re.sub(rb' t="e"(?=[ >])', b' t="str"', old.read(name)))
     copy.seek(0)
     return copy
+
+
+def _hints(data: bytes) -> Iterator[tuple[str, str]]:
+    """Yield what an .xlsx file shows beside its values: comments, and the words of a format."""
+    if not data.startswith(_SIGNATURES[0]):
+        return
+    with zipfile.ZipFile(io.BytesIO(data)) as book:
+        parts = [name for name in book.namelist() if re.match("xl/(styles|comments)", name)]
+        text = "".join(book.read(name).decode(errors="replace") for name in parts)
+    for cell, comment in re.findall(r'(?s)<comment [^>]*?ref="(\w+)".*?>(.*?)</comment>', text):
+        yield f"the comment on {cell}", html.unescape(re.sub("<.*?>", "", comment))
+    for code in re.findall('formatCode="(.*?)"', text):
+        literals = re.findall(r'"(.*?)"|\\(.)', html.unescape(code))
+        yield "a cell's format", "".join(map("".join, literals)).strip()
 
 
 def _rows(sheet: Any) -> Iterator[Row]:

@@ -194,7 +194,9 @@ def _open(
         titles += [name, re.sub(r"(?i)^(sensor|site|station)[ _-]?(?=..)", "", name), table.sheet]
         known = [text for text in titles if len(text) > 1 and naming.knows(naming.split(text)[0])]
         titles = known[:1] or ([name] if several or len(sheets) > 1 else [])
-        table = columns.tidied(replace(table, titles=titles), time_column, naming, found)
+        hints = [(columns.FILE_NAME, Path(path).stem), *table.hints]
+        table = replace(table, titles=titles, hints=hints)
+        table = columns.tidied(table, time_column, naming, found)
         tables += columns.side_by_side(table, naming)
     if not tables:
         raise ValueError("there are no readings under the header")
@@ -216,10 +218,13 @@ def _read_part(
     if not all(channel.unit or "units" in channel.companions for channel in channels):
         unit = valuing.unit or columns.unit_beside(table, heading, found)
         channels = [replace(channel, unit=channel.unit or unit) for channel in channels]
+    if measured := columns.quantities_beside(table):
+        channels = [replace(c, quantities=c.quantities or measured) for c in channels]
+    columns.doubt_unheeded(table, channels, found)
     tracks, units = values.read_tracks(table, channels, replace(valuing, decimal=decimal), found)
 
-    asides = [text for _, text in table.asides()]
-    timing = times.with_statements(replace(timing, decimal=decimal), heading, asides, found)
+    asides, hints = ([text for _, text in texts] for texts in (table.asides(), table.hints))
+    timing = times.with_statements(replace(timing, decimal=decimal), heading, asides, hints, found)
     cells = times.joined([table.columns[i] for i in timed], [table.header[i] for i in timed])
     series = [c.rows for c in channels if c.rows is not None] or [np.arange(len(cells))]
     when = times.read_times(
@@ -475,7 +480,7 @@ def _frame_times(
         numbers = when.to_numpy(dtype=float)
         return times.from_numbers(numbers, words.time_unit_in(heading), f"column {heading!r}")
     place = partial(table.place, column=None)
-    options = times.with_statements(TimeOptions(), heading, [], found)
+    options = times.with_statements(TimeOptions(), heading, [], [], found)
     return times.read_times(formats.as_text(when), heading, place, series, options, found)
 
 

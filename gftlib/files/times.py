@@ -79,9 +79,12 @@ class TimeOptions:
 
 
 def with_statements(
-    options: TimeOptions, heading: str, asides: list[str], found: Remarks
+    options: TimeOptions, heading: str, asides: list[str], hints: list[str], found: Remarks
 ) -> TimeOptions:
-    """Add the zone and the order of dates that the heading states, or else a line beside it."""
+    """Add the zone and the order of dates that the heading states, or else a line beside it.
+
+    A zone among the ``hints``, such as the file's name, is only put to the user.
+    """
     orders = filter(None, [options.order, *map(words.date_order_in, [heading, *asides])])
     zones = {text: words.zone_in(text, about_time=False) for text in asides}
     # "Exported 09:00 UTC" gives the zone of that one time, and "local, not UTC" gives none.
@@ -90,8 +93,8 @@ def with_statements(
     )
     stated = {zone for text, zone in zones.items() if zone and not loose.search(text)}
     zone = words.zone_in(heading) or (stated.pop() if len(stated) == 1 else "")
-    for text in zones if options.zone and not zone else ():
-        if zones[text] or words.ZONE.search(words.plain(text)):
+    for text in asides + hints if options.zone and not zone else ():
+        if words.zone_in(text, about_time=False) or words.ZONE.search(words.plain(text)):
             found.notices.add(
                 f"{text[:60]!r} speaks of a time zone, but times with none are read in "
                 f"{options.zone}. If that is wrong, head them as in 'Time (UTC+1)'"
@@ -413,6 +416,8 @@ def _read_dates(
     for text in firsts:
         if text not in best:
             problem = "is not a date like the others. Write timestamps as in 2026-03-01 06:00"
+            if words.is_time_heading(text):
+                problem = "opens a header that is unlike the first. Save each table as a file"
             found.faults.add_cell(place(firsts[text]), text, problem)
     if len(valid) == 2 and len(valid[0]) == len(valid[1]) and valid[0] != valid[1]:
         text = next(text for text in valid[0] if valid[0][text] != valid[1].get(text))

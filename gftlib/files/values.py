@@ -196,6 +196,7 @@ def _judge_remarks(
         verdict = words.verdict_of(text, heading)
         failed = _FAILURE_IN_PROSE.search(word) and (prose or " " not in text)
         other = re.search(r"\b(blank|spiked?)\b", word) or prose and re.search(r"\d:\d\d", text)
+        other = other or words.SCALE.search(words.folded(f"{heading} {text}"))
         if verdict is not None and Verdict.GOOD < verdict < Verdict.BAD and of_one:
             verdicts[text] = verdict
         elif verdict in (Verdict.BELOW, Verdict.ABOVE) or words.LIMIT_IN_PROSE.search(word):

@@ -55,6 +55,7 @@ _FILLER = re.compile(
 )
 HOUR = re.compile("hours?|hr|stunde|heure|hora|ora|uur")
 CALENDAR = ["year|jahr|annee", "month|monat|mois", "day|tag|jour", HOUR.pattern, "min(ut[eo])?"]
+SAMPLING = re.compile(r"\b(sampled|collected|taken)\b")  # may head the time that matters
 LABORATORY = re.compile(r"\b(receiv|receipt|analy[sz]|report|prep|eingang|reception)")  # its times
 PERSON = re.compile(r"\b(sampler|analyst|operator|technician|initials|probenehmer|by)\b")
 # Headings of a long table's IDs, the most telling first.
@@ -75,7 +76,11 @@ VALUE = re.compile(
     "|(mess)?wert|ergebnis|waarde|valeur|resultat|valore?|resultado|risultato"
 )
 ROW_NUMBER = re.compile(r"|unnamed \d+|no|nr|index|row|record( no)?")
-ZONE = re.compile(r"time ?zone|tz( cd)?|(utc|gmt) offset|zeitzone|fuseau( horaire)?|zona horaria")
+ZONE = re.compile(
+    "time ?zone|tz( cd)?|(utc|gmt) offset|zeitzone|fuseau( horaire)?|zona horaria"
+    "|(standard|daylight( savings?)?|summer|winter|mean|universal|european"
+    "|eastern|central|mountain|pacific) time|(sommer|winter|normal)zeit|heure d (ete|hiver)"
+)
 NOTE = re.compile(
     "(remark|note|comment|description|annotation|remarque|commentaire|observation|nota)s?"
     "|(bemerkung|opmerking)(en)?|kommentar|beschreibung|observaciones"
@@ -192,7 +197,7 @@ def zone_in(text: str, about_time: bool = True) -> str:
     """
     names = _ZONES.findall(text)
     if ZONE.search(plain(text)):
-        names += re.findall(r"(?<=\s)[-+]\d\d?(?::?\d\d)?$", text)
+        names += re.findall(r"(?<=\s)[-+](?:1?\d|0\d|\d\d?:\d\d|\d{4})$", text)
     elif not about_time and not any(map(_TIME.fullmatch, plain(text).split())):
         names = [name for name in names if re.search("(?i)/|utc|gmt", name)]
     name = max(names, key=lambda name: "/" in name, default="")  # a place knows its summer time
@@ -234,6 +239,12 @@ _RESPELLINGS = {
 }  # fmt: skip
 _NOT_CONVERTED = re.compile(
     r"[nf]tu|fnu|mv|ms/c?m|%|(°|deg) ?[cf]|\S{0,2}(g|mol|eq|bq|cfu|mpn)/\d*(m?l|kg)"
+)
+# A factor on the values, in folded text: "scale: 0.1", "values x 100" or "(0.01 mg/l)"
+SCALE = re.compile(
+    r"(^\W*fa[ck]tor|scal(e|ing)( factor)?|multiplier)\W+(?!1(\.0*)?$)\d"
+    r"|(values?|readings?|results?|data|/l)( are)?\W*([x×*]|times|(multiplied|divided) by) ?\d"
+    r"|\(([x×*] ?\d|10\^?[-−]\d|1e-\d)|^\((10+|0[.,]0*1) ?\S+/l\)"
 )
 _BRACKETED = re.compile(r"(.*?)([\s,]*)[(\[]([^()\[\]]+)[)\]]")
 _LAST_WORD = re.compile(r"(.*?)(?:\s+(?:in|en))?[\s,]+(\S+)|(.*\d)([^\W\d]+/\w+|pp[mb]|psi|bar)")
@@ -302,7 +313,7 @@ GAPS = {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "nan", "nu
 }  # fmt: skip
 # These patterns match folded text.
 NOT_DETECTED = re.compile(
-    r"n\.?/?[dn]\.?|bdl|bql|not? ?detect(ed)?|non-? ?detecte?d?|nicht nachweisbar|no detectado"
+    r"n\.?/?[dn]\.?|bdl|bql|not? ?detect(ed)?|non-? ?detecte?[ds]?|nicht nachweisbar|no detectado"
     r"|(<|below |under |less than |unter )\s*(the )?(lo[dqr]|l[dqc]|[nb]g|m?[dr]l|pql"
     r"|(detection|reporting|quantitation)( limit)?|(nachweis|bestimmungs)grenze)"
 )

@@ -3,15 +3,18 @@
 Node J1 reads 0.04 mg/L at 06:10 and 2 at 13:00 on 17 March 2026. Node J2 reads 0.5 and 0.25.
 """
 
+import io
 import re
 import warnings
 from datetime import date, datetime, time
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from numpy import nan
 from numpy.testing import assert_allclose
+from openpyxl.comments import Comment
 
 from gftlib.files import as_log, read_readings
 
@@ -246,6 +249,8 @@ def test_the_advice_in_a_question_leads_to_the_log(read, text, question, options
         (long("Site,Time,Result,Test", ",Arsenic", ",Boron"), "lists 'Arsenic', 'Boron'"),
         (timed("Date,Time", "2026-03-17,06:10", "2026-03-17,"), "line 3.*with no time"),
         (",Time,J1,Time,J2\n1,,,,\n", "no readings under the header"),
+        (HEAD + MG + "Time,J2,J1\n2026-03-18 06:00,1,2\n", "line 4.*header that is unlike the"),
+        (timed("Date,Collected", *[f"{LATE},{EARLY}"] * 2), "'Date' and 'Collected' are each"),
         ("<html><table><tr><td>Time</td></tr>", "web page"),
         (f'Time,J1\n{EARLY},"2,105"\n{LATE},"2,107"\n', "'2,105'.*decimal="),
         (f"Time,J1,J2,Remark\n{EARLY},1,2,<\n", "'<' may put its reading beyond a limit"),
@@ -297,6 +302,11 @@ DOUBTS = {
     ),
     "a limit over each column": ("Limit (ug/L),5,5\n" + HEAD + UG, "line 1 mentions ug/L"),
     "a scale": ("Scale factor:,0.001\n" + HEAD + UG, "'Scale factor: 0.001' may bear"),
+    "a scale beside units": ("Values x 100\nTime,J1 (mg/L),J2 (mg/L)\n" + MG, "'Values x 100' may"),
+    "a scale in a heading": ("Time,J1 (0.01 mg/L),J2\n" + MG, r"heading: '\(0.01 mg/L\)' may bear"),
+    "a power of ten": ("Time,J1 (10^-3 mg/L),J2\n" + MG, r"'\(10\^-3 mg/L\)' may bear"),
+    "a column of scales": (long("Site,Time,Result,Factor", ",0.01"), "'Factor': '0.01' may bear"),
+    "limits as values": ("Non-detects are given as 0.5 mg/L\n" + HEAD + MG, "line 1.*may bear"),
     "an unknown unit": ("Units: grains\n" + HEAD + UG, "'Units: grains' may bear"),
     "a footnote": (HEAD + MG + "* below detection limit,,\n", "line 4.*may bear on the readings"),
     "a spiked sample": (long("Site,Time,Result,Kind", ",", ",Matrix spike"), "'Matrix spike' may"),
@@ -316,6 +326,58 @@ DOUBTS = {
 def test_what_is_implausible_is_a_doubt(read, text, doubt):
     (sentence,) = read(text).attrs["doubts"]
     assert re.match(f"readings.csv: .*{doubt}", sentence)
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["Non-detects are shown as <0.5", "Range (0.01 mg/L to 20)", "Model X100", "Scale factor: 1"],
+)
+def test_a_line_that_changes_no_reading_is_no_doubt(read, line):
+    assert_is_the_log(read(f"{line}\n{HEAD}{MG}"))
+
+
+@pytest.mark.parametrize(
+    ("style", "comment", "doubt"),
+    [
+        ('0 "µg/L"', "", "a cell's format mentions µg/L"),
+        ('"<"0.0', "", "a cell's format: '<' may bear"),
+        ("\\<0.0", "", "a cell's format: '<' may bear"),
+        ("0.0", "All in ppb", "the comment on B2 mentions ppb"),
+        ("0.0", "<LOD", "the comment on B2: '<LOD' may bear"),
+        ('0.00 "mg/L"', "Taken at the tap", None),
+    ],
+)
+def test_what_a_workbook_shows_outside_its_cells_is_a_doubt(read, style, comment, doubt):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["time_h", "J1"])
+    book.active.append([1, 0.5])
+    book.active["B2"].number_format = style
+    book.active["B2"].comment = Comment(comment, "") if comment else None
+    book.save(file)
+    frame = read(file.getvalue())
+    assert frame["J1"].tolist() == [0.5]
+    assert [doubt in text for text in frame.attrs["doubts"]] == ([True] if doubt else [])
+
+
+def test_a_files_name_is_put_to_the_user_and_never_applied(tmp_path):
+    (path := tmp_path / "non-detects_ugL_UTC.csv").write_text(HEAD + UG)
+    with pytest.warns(UserWarning, match="file's name mentions ugL.*unit="):
+        assert read_readings(path)["J1"].tolist() == [40, 2000]
+    with pytest.warns(UserWarning, match="'non-detects_ugL_UTC' speaks of a time zone"):
+        assert_is_the_log(read_readings(path, unit="ug/L", timezone="Europe/Berlin"))
+
+
+@pytest.mark.parametrize("line", ["In Eastern Standard Time", "UTC offset (min),-300"])
+def test_a_zone_that_is_not_understood_has_a_notice(tmp_path, line):
+    (path := tmp_path / "log.csv").write_text(f"{line}\n{HEAD}{MG}")
+    with pytest.warns(UserWarning, match="speaks of a time zone"):
+        assert_is_the_log(read_readings(path, timezone="Europe/Berlin"))
+
+
+def test_a_setting_names_the_quantity_and_a_title_does_not(read):
+    with pytest.raises(ValueError, match="values are of turbidity"):
+        as_log(read("Parameter:,Turbidity\n" + HEAD + MG), IDS, what="chlorine")
+    assert "quantity" not in read("Test in the north pressure zone\n" + HEAD + MG).attrs
 
 
 def test_monthly_rounds_and_a_plume_are_no_doubt(read):
