@@ -108,8 +108,10 @@ def _line(signal: Signal) -> NDArray | None:
     if len(seconds) < _FEWEST or np.ptp(seconds) < settings.BACKGROUND_TIME:
         return None
     line = np.polynomial.Polynomial.fit(seconds, departures, 1)(seconds)
+    # Hours apart, a plume's own steps look like noise. But most readings then lie on one side.
+    centred = abs(np.median(departures - line)) < np.hypot(np.median(signal.noise), signal.wander)
     scatter = np.hypot(noise_in(departures), signal.wander)
-    return line[[0, -1]] if np.std(departures - line) < _STRAIGHT * scatter else None
+    return line[[0, -1]] if centred and np.std(departures - line) < _STRAIGHT * scatter else None
 
 
 def _drift(node: str, signal: Signal, line: NDArray | None, plume: bool) -> str | None:

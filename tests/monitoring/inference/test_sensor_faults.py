@@ -45,6 +45,12 @@ def with_plume(values, chlorine, rows=(0, 1)):
     return values
 
 
+def test_a_plume_that_is_sampled_every_two_hours_is_no_offset():
+    values = np.full((4, STEPS), np.nan)
+    values[:, ::12] = [0, 0, 0, 0, 1.6, 2.2, 0.7, 0, 0, 0, 0, 2.0, 0]
+    assert doubts(values, False) == []
+
+
 @KINDS
 def test_an_ordinary_day_has_no_doubts(chlorine):
     for seed in range(10):
