@@ -81,6 +81,13 @@ def test_costs_however_they_are_saved(table, text, encoding):
     assert read_costs(table(text, encoding), NODES) == {"Jé": 1200, "010": 2.5}
 
 
+@pytest.mark.parametrize(
+    "text", ['node,cost\nJé,"1,200.5"\n010,"15,000"\n', "node;cost\nJé;1.200,5\n010;15.000\n"]
+)
+def test_one_cost_with_both_marks_settles_the_others(table, text):
+    assert read_costs(table(text), NODES) == {"Jé": 1200.5, "010": 15000}
+
+
 def test_people_are_added_up_by_node_and_a_total_is_left_out(table):
     text = 'Node,Population,Name\nJé,"1,200",\n010,0,\nJé,300,School\nTotal,1500,\n'
     with pytest.warns(UserWarning, match="line 5 is a total"):
@@ -96,6 +103,7 @@ def test_people_are_added_up_by_node_and_a_total_is_left_out(table):
         ("node,cost\nJé,-5\n", "line 2: '-5', the cost of 'Jé', is negative"),
         ("node,cost\nJé,ask\n", "'ask', the cost of 'Jé', is not a plain number"),
         ("node;cost\nJé;1.200\n", "'1.200', the cost of 'Jé', is not a plain number"),
+        ('node,cost\nJé,"1,200"\n010,2.5\n010,"2,5"\n', "'1,200', the cost of 'Jé', is not a"),
         ("node,cost\n10,5\n", "'10' is not a node.*turned '010'"),
         ("node,cost\nJé,5\nJé,6\n", "line 3: 'Jé' already has another cost"),
         ("node,capital cost,running cost\nJé,5,1\n", "may each give the cost"),
