@@ -117,7 +117,7 @@ def test_a_closure_that_it_is_told_of_holds_the_plume_back(tree, tree_plan, day)
 def test_a_closure_after_the_last_reading_changes_only_the_forecast(tree, tree_plan):
     log = table(tree, spill_at(tree, "A", 600, 3 * HOUR)[:, :9], "CD", 600)
     plain, shut = (tree_plan.estimate(log, closed=c) for c in (None, {"P3": (5000, None)}))
-    assert shut.sources[0][0] == plain.sources[0][0]
+    assert (shut.suspects, shut.doubts) == (plain.suspects, plain.doubts)
     assert shut.field[:, :9] == pytest.approx(plain.field[:, :9], abs=1)
     assert shut.chance_above(1)[2] < 0.2 < plain.chance_above(1)[2]  # C is spared
 

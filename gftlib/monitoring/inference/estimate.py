@@ -1,7 +1,7 @@
 """The answer, and the way that readings take to it: a field, its interval, and the sources."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from dataclasses import field as attribute
 from functools import partial
 
@@ -132,11 +132,11 @@ def estimate_from(
     rests_on = [node for node in by_node if node not in idle]
     until = float(max(signal.seconds[-1] for signal in signals.values()))
     answer = partial(Estimate, observed_until=until, rests_on=rests_on, closed=closed)
+    so_far = {link: span for link, span in closed.items() if span[0] < until}
 
     incidents = find_incidents(signals.values())
     if not incidents:
         times = _quiet_times(until, estimator.times)
-        so_far = {link: span for link, span in closed.items() if span[0] < until}
         unwatched, of_blind_spots = blind_spots(estimator, coverage, rests_on, so_far)
         contrary = any(signal.contrary.any() for signal in signals.values())
         field, lower, upper = np.zeros((3, len(nodes), len(times)))
@@ -158,10 +158,11 @@ def estimate_from(
     schedule = schedule_end(estimator.days.network)
     window = choose_window(incidents[-1], until, estimator.times, schedule)
     temperature, width = calibration()
-    problem = estimator.pose(signals, window, records, closed)
+    problem = estimator.pose(signals, window, records, so_far)
     mixtures = infer(problem, temperature)
     problem = mixtures[0].best_problem if mixtures else problem
-    plume = recover_plume(problem, mixtures, estimator.noise)
+    ahead = problem if so_far == closed else estimator.rerouted(problem, records, closed)
+    plume = recover_plume(ahead, [replace(m, problem=ahead) for m in mixtures], estimator.noise)
     times, fields = plume.times, [plume.field, *plume.interval(width)]
     if window.start > 0 and until <= horizon:  # the water was clean before
         times = estimator.times.copy()

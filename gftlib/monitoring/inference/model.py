@@ -55,7 +55,7 @@ def source_profiles(problem: Problem, source: int) -> NDArray:
     """Profiles × bins: how each kind of dose at this source varies in time, up to a factor."""
     times = np.array([np.inf, np.inf, *settings.FADING_TIMES])
     profiles = np.exp(-np.arange(problem.bins) * problem.width / times[:, None])
-    profiles[MASS_RATE] = problem.dilutions[:, source].mean(axis=0)
+    profiles[MASS_RATE] = problem.mean_dilutions[source]
     return profiles
 
 

@@ -39,6 +39,7 @@ class Problem:
     responses: list[Responses]  # likewise
     mean: Responses  # over the draws
     dilutions: NDArray  # draws × sources × bins: 1 / outflow, or 0 where no water leaves
+    mean_dilutions: NDArray  # over the draws: the profile that scales a fixed mass rate
     given: NDArray | None = None  # draws × readings: what another injection adds, if there is one
     doubts: Sequence[str] = ()  # about the draws' flows
 
@@ -99,14 +100,19 @@ class Estimator:
         if posed is None or posed[0] != key:
             posed = self._posed = None  # so that two are never in memory
             check_size(self.days, window, len(readings.rows))
-            doubts: list[str] = []
-            days, count = self._days_with(closed, window), self.days.count
-            draws = self._draws(days, window, count if records is None else MEMBERS)
-            if records is not None:
-                draws, doubts = fit_draws(days, draws, records, window)
-            problem = self._trace(draws[:count], window, readings)
+            draws, doubts = self._fitted_draws(window, records, closed)
+            problem = self._trace(draws, window, readings)
             posed = self._posed = key, replace(problem, doubts=doubts)
         return replace(posed[1], readings=readings)
+
+    def rerouted(self, problem: Problem, records: Records | None, closed: Closed) -> Problem:
+        """The problem with its draws solved again, for closures that follow its last reading.
+
+        They cannot change what was read, so the responses stand, and so does any posterior.
+        """
+        draws = self._fitted_draws(problem.window, records, closed)[0][: problem.draws]
+        operators = [Pulses(draw.hydraulics, draw.decay_per_day) for draw in draws]
+        return replace(problem, operators=operators, dilutions=self._dilutions(operators))
 
     def keep(self, window: Window, draws: list[Draw]) -> None:
         """Remember the first draws of a window."""
@@ -139,6 +145,16 @@ class Estimator:
         holds[:, 1:3] -= window.skipped * (holds[:, 1:3] > 0)  # 0 stands for "all along"
         return replace(self.days, network=with_holds(network, holds))
 
+    def _fitted_draws(
+        self, window: Window, records: Records | None, closed: Closed
+    ) -> tuple[list[Draw], list[str]]:
+        """The draws, fitted to any records, and the doubts that those raise."""
+        days, count = self._days_with(closed, window), self.days.count
+        if records is None:
+            return self._draws(days, window, count), []
+        draws, doubts = fit_draws(days, self._draws(days, window, MEMBERS), records, window)
+        return draws[:count], doubts
+
     def _draws(self, days: Days, window: Window, count: int) -> list[Draw]:
         """Those of the usual days are remembered."""
         known, draws = self._solved
@@ -154,25 +170,27 @@ class Estimator:
         """Trace the readings back to the sources, through each draw."""
         sources = self.sources
 
-        def trace(draw: Draw) -> tuple[Pulses, Responses, NDArray]:
+        def trace(draw: Draw) -> tuple[Pulses, Responses]:
             operator = Pulses(draw.hydraulics, draw.decay_per_day)
-            responses = trace_back(operator, readings.rows, readings.seconds, sources)
-            return operator, responses, operator.outflows(sources)
+            return operator, trace_back(operator, readings.rows, readings.seconds, sources)
 
         first = trace(draws[0])
         size = first[0].nbytes + sum(part.nbytes for part in first[1])
         others = in_parallel(trace, draws[1 : max(_FEWEST_DRAWS, _MEMORY // size)], shared=True)
-        operators, responses, flows = map(list, zip(first, *others, strict=True))
-        outflows = np.stack(flows)
-        least = settings.TRICKLE * outflows.max(axis=(0, 2), keepdims=True)
-        dilutions = (outflows > 0) / np.maximum(outflows, least + np.float32(1e-30))
+        operators, responses = map(list, zip(first, *others, strict=True))
+        dilutions = self._dilutions(operators)
         odds = np.where(np.isin(sources, self.listed), 1, settings.UNLISTED_STORE)
         mean = mean_responses(responses, len(readings.rows))
         day = draws[0].hydraulics
         kinds, inflows = np.array(day.network.kinds), day.demands.sum(axis=1) < 0
         supplies = ((kinds == "reservoir") | ((kinds == "junction") & inflows))[sources]
-        traced = operators, responses, mean, dilutions
+        traced = operators, responses, mean, dilutions, dilutions.mean(axis=0)
         return Problem(window, readings, sources, odds / odds.sum(), supplies, *traced)
+
+    def _dilutions(self, operators: Sequence[Pulses]) -> NDArray:
+        outflows = np.stack([operator.outflows(self.sources) for operator in operators])
+        least = settings.TRICKLE * outflows.max(axis=(0, 2), keepdims=True)
+        return (outflows > 0) / np.maximum(outflows, least + np.float32(1e-30))
 
 
 def check_size(days: Days, window: Window, readings: int) -> None:

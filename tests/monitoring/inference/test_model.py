@@ -16,7 +16,15 @@ from gftlib.monitoring.inference import (
     recover_plume,
     settings,
 )
-from gftlib.monitoring.inference.model import fit, strength_prior, tempered, timing_prior
+from gftlib.monitoring.inference.model import (
+    MASS_RATE,
+    Hypotheses,
+    doses,
+    fit,
+    strength_prior,
+    tempered,
+    timing_prior,
+)
 from gftlib.monitoring.inference.window import Readings
 from gftlib.monitoring.trials import relative_error
 from gftlib.water import vary_demands
@@ -196,3 +204,14 @@ def test_so_it_is_for_every_pair_of_injections_on_two_branches(tree, unit):
     first, second = mixtures = infer(problem, 1.0)
     assert first.source_chances + second.source_chances == pytest.approx(chances, abs=0.05)
     assert relative_error(field, recover_plume(problem, mixtures, NOISE).field) < 0.05
+
+
+def test_a_later_closure_leaves_a_fixed_mass_rate_less_water(tree):
+    days, window = Days(tree, 0, 0, 0, 0, True, 0), Window(0, SPAN, 600)
+    estimator = Estimator(days, np.array([3]), np.arange(4), NOISE, window.times)
+    log = {3: Series(window.times[:6].astype(float), np.zeros(6), np.zeros(6))}
+    problem = estimator.pose(against_background(log, 0.0, 1, NOISE), window)
+    ahead = estimator.rerouted(problem, None, {"P2": (6000, None)})
+    at_a = Hypotheses(*np.array([[0], [MASS_RATE], [0], [BINS], [10]]))
+    # With C cut off, 5 L/s leave A in place of 10.
+    assert doses(ahead, at_a)[0, :, 0] == pytest.approx([10] * 10 + [20] * 8, rel=1e-3)
