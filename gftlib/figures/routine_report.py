@@ -80,8 +80,8 @@ def _state(plan: RoutinePlan, state: State, threshold: float, clock: pages.Clock
         f"chance is at least {_SURE:.0%} at {(chances >= _SURE).sum():,} of them, and at least "
         f"{_POSSIBLE:.0%} at {len(nodes) - len(likely):,} more."
         + (f" The surest and longest are {some(likely, 8)}." if likely else ""),
-        f"At the last reading, at {clock(3600 * state.readings['time_h'].max())}, the estimate is "
-        f"below it at {count((nodes['latest'] < threshold).sum(), 'junction')}.",
+        f"At the latest readings, around {clock(3600 * state.readings['time_h'].max())}, the "
+        f"estimate is below it at {count((nodes['latest'] < threshold).sum(), 'junction')}.",
     ]
     if not state.explained:
         opening.insert(0, f"Do not rely on this estimate. By it, {title[0].lower()}{title[1:]}.")
