@@ -23,7 +23,7 @@ from gftlib.files.words import Unit, Verdict, plain
 _UNKNOWN_UNIT = re.compile(r"^\W*(units|einheit)\W+(?!si$|metric)[a-z]")
 # A line on non-detects, unless it explains a mark that is applied
 _OWN_MARK = re.compile(rf"^(?!.*<|\W*(n\.?[dn]|u)\b).*{words.LIMIT_IN_PROSE.pattern}")
-FILE_NAME = "the file's name"  # the place of a hint that may give a unit or a zone, and no more
+_CLAUSE_END = re.compile(r"[;,](?= ?\D)")  # a decimal comma is none
 _UNHEEDED = "may bear on the readings, and is not used"
 
 
@@ -177,11 +177,12 @@ def _spread(cells: list[str], width: int) -> list[str]:
 def unit_beside(table: Table, time_heading: str, found: Remarks) -> Unit | None:
     """Return the unit that a title, a comment or a closing line gives to all the readings."""
     stated = {}
-    mentioned = [(place, unit) for place, text in table.hints if (unit := words.unit_in(text))]
+    hints = [("the file's name", table.file_name), *table.hints]
+    mentioned = [(place, unit) for place, text in hints if (unit := words.unit_in(text))]
     corner = [(table.lines[0] - 1, time_heading)] if "g/" in time_heading else []
     for line, text in table.asides() + corner:
         place = _place_beside(table, line)
-        for part in re.split(r"[;,](?= ?\D)", text):
+        for part in _CLAUSE_END.split(text):
             unit = words.unit_in(part)
             if not unit and _UNKNOWN_UNIT.search(words.folded(part)):
                 found.doubts.add_cell(place, part, _UNHEEDED)
@@ -225,14 +226,13 @@ def _place_beside(table: Table, line: int) -> str:
 
 def doubt_unheeded(table: Table, channels: list[Channel], found: Remarks) -> None:
     """Put to the user a scale factor, or a mark for non-detects that is not in the cells."""
-    hints = [hint for hint in table.hints if hint[0] != FILE_NAME]
-    texts = [(_place_beside(table, line), text) for line, text in table.asides()] + hints
+    texts = [(_place_beside(table, line), text) for line, text in table.asides()] + table.hints
     for i in dict.fromkeys(channel.column for channel in channels):
         brackets = re.findall(r"\(.*?\)", " ".join(table.headings(i)))
         texts += [("a heading", text) for text in brackets]
-    marks = {text for _, text in hints if words.verdict_of(text) == Verdict.BELOW}
+    marks = {text for _, text in table.hints if words.verdict_of(text) == Verdict.BELOW}
     for place, text in texts:
-        parts = re.split(r"[;,](?= ?\D)", words.folded(text))
+        parts = _CLAUSE_END.split(words.folded(text))
         if text in marks or any(words.SCALE.search(p) or _OWN_MARK.search(p) for p in parts):
             found.doubts.add_cell(place, text, _UNHEEDED)
 

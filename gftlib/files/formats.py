@@ -62,7 +62,8 @@ class Table:
     beside: list[Row] = field(default_factory=list)  # titles, comments and closing lines
     titles: list[str] = field(default_factory=list)  # which may name a lone column's sensor
     notes: list[list[str]] = field(default_factory=list)  # each column's further headings
-    hints: list[tuple[str, str]] = field(default_factory=list)  # places and texts outside the cells
+    hints: list[tuple[str, str]] = field(default_factory=list)  # comments and formats, with places
+    file_name: str = ""  # without its ending
 
     def place(self, row: int, column: int | None = None) -> str:
         """Say where a row or a cell is, for a message."""

@@ -253,9 +253,9 @@ def _amounts(
     find, cells = node_finder(nodes), table.columns[columns[what][0]]
     numbers = np.array([_CURRENCY.sub("", c) if _CURRENCY.search(c) else c for c in cells], object)
     decimal = words.find_decimal([numbers], table.separator)
-    marks = {".", ","} - set("".join(text for text in numbers if type(text) is str))
-    if decimal is None and marks and (table.separator == "," or what == "people"):
-        decimal = max(marks)  # the one that is not written, since 1,200 is 1200 there
+    if decimal is None and (table.separator == "," or what == "people"):  # 1,200 is 1200 there
+        written = "".join(text for text in numbers if type(text) is str)
+        decimal = next((mark for mark in ".," if mark not in written), None)
     for row, label in enumerate(table.columns[columns["node"][0]]):
         place, node = table.place(row), find(label)
         subject = f"{place}: {cells[row][:40]!r}, the {what} of {node!r},"

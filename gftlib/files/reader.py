@@ -194,8 +194,7 @@ def _open(
         titles += [name, re.sub(r"(?i)^(sensor|site|station)[ _-]?(?=..)", "", name), table.sheet]
         known = [text for text in titles if len(text) > 1 and naming.knows(naming.split(text)[0])]
         titles = known[:1] or ([name] if several or len(sheets) > 1 else [])
-        hints = [(columns.FILE_NAME, Path(path).stem), *table.hints]
-        table = replace(table, titles=titles, hints=hints)
+        table = replace(table, titles=titles, file_name=Path(path).stem)
         table = columns.tidied(table, time_column, naming, found)
         tables += columns.side_by_side(table, naming)
     if not tables:
@@ -223,7 +222,8 @@ def _read_part(
     columns.doubt_unheeded(table, channels, found)
     tracks, units = values.read_tracks(table, channels, replace(valuing, decimal=decimal), found)
 
-    asides, hints = ([text for _, text in texts] for texts in (table.asides(), table.hints))
+    asides = [text for _, text in table.asides()]
+    hints = [table.file_name, *(text for _, text in table.hints)]
     timing = times.with_statements(replace(timing, decimal=decimal), heading, asides, hints, found)
     cells = times.joined([table.columns[i] for i in timed], [table.header[i] for i in timed])
     series = [c.rows for c in channels if c.rows is not None] or [np.arange(len(cells))]

@@ -410,7 +410,7 @@ def find_decimal(columns: Iterable[NDArray[np.object_]], separator: str) -> str 
     unsure = set(filter(_MAYBE_THOUSANDS.fullmatch, cells))
     grouped = filter(None, map(_GROUPED.fullmatch, every - cells))
     fractions = {found[0][len(found[1]) :] for found in grouped}  # the ".5" of "1,200.5"
-    if marks := {".", ","} & set("".join(cells - unsure | fractions)):
+    if marks := {".", ","} & set("".join((cells - unsure) | fractions)):
         return marks.pop() if len(marks) == 1 else None
     # Between commas the mark is a point, unless no hundreds lead up to a quoted "2,105".
     quoted = [sample & cells for sample in samples if "," in "".join(sample & unsure)]

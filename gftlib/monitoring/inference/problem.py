@@ -39,7 +39,7 @@ class Problem:
     responses: list[Responses]  # likewise
     mean: Responses  # over the draws
     dilutions: NDArray  # draws × sources × bins: 1 / outflow, or 0 where no water leaves
-    mean_dilutions: NDArray  # over the draws: the profile that scales a fixed mass rate
+    mean_dilutions: NDArray  # over the draws. It fixes a mass rate, so `rerouted` keeps it
     given: NDArray | None = None  # draws × readings: what another injection adds, if there is one
     doubts: Sequence[str] = ()  # about the draws' flows
 
